@@ -1,0 +1,1 @@
+//! Keeps deadlines on the age of sensor data over one shared uplink.
