@@ -2,4 +2,6 @@
 //!
 //! This crate knows nothing of ages or deadlines.
 
+pub mod phy;
+
 pub use num_complex::Complex32;
