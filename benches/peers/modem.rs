@@ -3,7 +3,9 @@
 //! Both get one burst at a time, fresh in the cache, and must find it without being told where it starts.
 
 use freshair_radio::Complex32;
-use freshair_radio::phy::{CellFormat, Demodulator, Modulator, Preamble, kernel_name, rotate};
+use freshair_radio::phy::{
+    CellFormat, Demodulator, Modulator, Preamble, TAIL_SAMPLES, kernel_name, rotate,
+};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -66,6 +68,8 @@ pub fn run() -> Outcome {
         }
     }
 
+    stages()?;
+
     println!(
         "\nSNR per sample at 1% loss, one payload a burst, carrier offsets within {MAX_CFO} rad a sample"
     );
@@ -74,6 +78,63 @@ pub fn run() -> Outcome {
         println!("liquid-dsp  {:5.1} dB", sensitivity_db(|trial| theirs(liquid, trial))?);
     }
     Ok(())
+}
+
+/// Times each of our steps on its own.
+fn stages() -> Outcome {
+    const CELLS: usize = 32;
+    const LEAD: usize = 400;
+    let format = CellFormat::new(CELL_BYTES)?;
+    let mut modulator = Modulator::new(format, Preamble::Sensor, 0);
+    let mut demodulator = Demodulator::new(format, Preamble::Sensor, 0, CELLS);
+    let mut listener = Demodulator::new(format, Preamble::Beacon, 0, 0);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+    let mut cells = vec![0; CELLS * CELL_BYTES];
+    let mut air = vec![Complex32::ZERO; 25_000];
+    let mut rounds = Vec::new();
+    for _ in 0..1000 {
+        random.fill(&mut cells[..]);
+        air.fill(Complex32::ZERO);
+        let (length, modulate) = timed(|| modulator.modulate(&cells, &mut air[LEAD..]));
+        impair(&mut air, length, SPEED_SNR_DB, &mut random);
+        let (pilot, find) = timed(|| demodulator.find_pilot(&air, LEAD - 200..LEAD + 200));
+        let pilot = pilot.ok_or("a clear pilot was not heard")?;
+        let (_, search) = timed(|| listener.find_pilot(&air, 0..air.len()));
+        let ((), equalise) = timed(|| demodulator.queue(&air, &pilot, CELLS));
+        let ((), decode) = timed(|| demodulator.decode(|_, cell| _ = std::hint::black_box(cell)));
+        rounds.push([modulate, find, search, equalise, decode]);
+    }
+    println!("\n{:<35} {}  (µs)", "step", Percentiles::HEADER);
+    let names = [
+        "modulate 32 cells",
+        "find a pilot within ±200 samples",
+        "search 25,000 samples in vain",
+        "equalise 32 cells",
+        "decode 32 cells",
+    ];
+    for (index, name) in names.iter().enumerate() {
+        println!(
+            "{name:<35} {}",
+            Percentiles::of(rounds.iter().map(|round| round[index]).collect())
+        );
+    }
+    Ok(())
+}
+
+/// Adds a carrier offset, and noise against the measured power of the one burst in `air`.
+fn impair(air: &mut [Complex32], burst_samples: usize, snr_db: f64, random: &mut impl Rng) {
+    let power =
+        air.iter().map(Complex32::norm_sqr).sum::<f32>() / (burst_samples - TAIL_SAMPLES) as f32;
+    let deviation = (power / 10_f32.powf(snr_db as f32 / 10.0) / 2.0).sqrt();
+    rotate(
+        air,
+        random.random_range(0.0..std::f64::consts::TAU),
+        random.random_range(-MAX_CFO..MAX_CFO),
+    );
+    for sample in air {
+        *sample += Complex32::new(random.sample(StandardNormal), random.sample(StandardNormal))
+            * deviation;
+    }
 }
 
 /// Bisects between 0 and 16 dB, down to 0.125 dB.
@@ -104,17 +165,7 @@ fn ours(trial: Trial) -> Outcome<Reception> {
         air.fill(Complex32::ZERO);
         let length =
             modulator.modulate(&cells, &mut air[GAP_SAMPLES / 2 - 4 + random.random_range(0..9)..]);
-        let power = air.iter().map(Complex32::norm_sqr).sum::<f32>() / length as f32;
-        let deviation = (power / 10_f32.powf(trial.snr_db as f32 / 10.0) / 2.0).sqrt();
-        rotate(
-            &mut air,
-            random.random_range(0.0..std::f64::consts::TAU),
-            random.random_range(-MAX_CFO..MAX_CFO),
-        );
-        for sample in &mut air {
-            *sample += Complex32::new(random.sample(StandardNormal), random.sample(StandardNormal))
-                * deviation;
-        }
+        impair(&mut air, length, trial.snr_db, &mut random);
         let ((), micros) = timed(|| {
             if let Some(pilot) = demodulator.find_pilot(&air, 0..air.len()) {
                 demodulator.queue(&air, &pilot, trial.cells);

@@ -12,6 +12,9 @@ const TAPS: usize = 2 * PREFIX + 2 * MARGIN + 1;
 /// The least share of the response's energy within the delays searched. A pilot at -3 dB puts 0.83 there, and
 /// anything else about a third.
 const MIN_CONCENTRATION: f32 = 0.66;
+/// The least share of the band that the response fills. Rayleigh fading gives about a half, and another system's
+/// narrow signal far less.
+const MIN_OCCUPANCY: f32 = 0.25;
 /// A path must have this many times the noise's power. Noise alone adds one to about 2% of fits.
 const MIN_PATH_SNR: f32 = 7.0;
 /// Paths this far below the strongest make no difference to QPSK.
@@ -48,10 +51,7 @@ impl ChannelFitter {
     /// Fits `response`, whose bins have noise of power `noise`. None if it does not look like a channel.
     pub fn fit(&mut self, response: &Block, noise: f32) -> Option<Fit> {
         let taps = self.taps(response);
-        let inside = taps.iter().map(Complex32::norm_sqr).sum::<f32>()
-            * (USED_CARRIERS * USED_CARRIERS) as f32;
-        let concentration = inside / (GRID as f32 * self.kernel.dot(response, response).re);
-        if concentration < MIN_CONCENTRATION || !concentration.is_finite() {
+        if !self.is_channel(response, &taps) {
             return None;
         }
 
@@ -88,6 +88,17 @@ impl ChannelFitter {
             first_delay: (first as f32 - MARGIN as f32) / 2.0 + fraction,
             flat: paths == 1,
         })
+    }
+
+    /// Whether the response is short in delay and wide in frequency.
+    fn is_channel(&self, response: &Block, taps: &[Complex32; TAPS]) -> bool {
+        let carriers = USED_CARRIERS as f32;
+        let scale = self.kernel.dot(response, response).re.recip();
+        let inside = taps.iter().map(Complex32::norm_sqr).sum::<f32>();
+        let concentration = inside * scale * carriers * carriers / GRID as f32;
+        let shares = response.map(|value| value * value * scale);
+        let occupancy = (carriers * self.kernel.dot(&shares, &shares).re).recip();
+        concentration > MIN_CONCENTRATION && occupancy > MIN_OCCUPANCY
     }
 
     /// The gain of a lone path at each delay.
@@ -137,8 +148,8 @@ pub(super) fn delay(kernel: Kernel, response: &mut Block, samples: f32) {
 /// The code's error rate follows the mean of exp(-SNR / β) over the carriers (exponential effective SNR mapping). The
 /// mapping is taken at the waterfall and not at the present SNR, so that a margin in dB is the fade the link can take.
 pub(super) fn effective_share(channel: &Block) -> f32 {
-    /// A carrier's SNR at the waterfall, over β.
-    const WATERFALL: f32 = 1.15;
+    /// A carrier's SNR at the waterfall, over β. Fitted to the loss on channels of two and three paths.
+    const WATERFALL: f32 = 0.9;
     const NEWTON_STEPS: usize = 3;
     let mean = channel.iter().map(Complex32::norm_sqr).sum::<f32>() / USED_CARRIERS as f32;
     let mut scale = WATERFALL;

@@ -12,9 +12,13 @@ const PAIRS: usize = PILOT_SYMBOLS - 1;
 const SYMBOL_CHUNKS: usize = SYMBOL / CHUNK;
 const PILOT_CHUNKS: usize = PILOT_SAMPLES / CHUNK;
 /// Positions judged at a time. This bounds the buffers however long the search is.
-const TILE: usize = 128;
+const TILE: usize = 64;
 /// A candidate must beat this many positions on each side.
 const NEIGHBOURS: usize = 2;
+/// Two symbols from a pilot, its signs still give half its score. So a candidate gives way to a much better score
+/// within this many positions, even one outside the search.
+const SIDELOBE_REACH: usize = 2 * SYMBOL_CHUNKS + 1;
+const SIDELOBE_RATIO: f32 = 1.3;
 /// How far a candidate may lie from its pilot.
 const SLACK_SAMPLES: usize = 2 * CHUNK;
 /// The least mean correlation. A pilot gives SNR / (1 + SNR), which is 0.33 at -3 dB; noise gives 0.056 rms.
@@ -46,7 +50,7 @@ pub(super) struct Detector {
 impl Detector {
     pub fn new(preamble: Preamble) -> Self {
         let signs = preamble.signs();
-        let length = TILE + 2 * NEIGHBOURS + PILOT_CHUNKS;
+        let length = TILE + 2 * SIDELOBE_REACH + PILOT_CHUNKS;
         Self {
             kernel: Kernel::best(),
             pair_signs: std::array::from_fn(|pair| signs[pair] * signs[pair + 1]),
@@ -64,20 +68,18 @@ impl Detector {
         starts: Range<usize>,
         mut confirm: impl FnMut(Candidate) -> Option<T>,
     ) -> Option<T> {
-        let last =
-            samples.len().checked_sub(PILOT_SAMPLES)?.min(starts.end.saturating_add(SLACK_SAMPLES));
-        let first = starts.start.saturating_sub(SLACK_SAMPLES);
-        let positions = last.checked_sub(first)? / CHUNK + 1;
-        for tile in (0..positions).step_by(TILE) {
+        let positions = samples.len().checked_sub(PILOT_SAMPLES)? / CHUNK + 1;
+        let first = starts.start.saturating_sub(SLACK_SAMPLES) / CHUNK;
+        let end = (starts.end.saturating_add(SLACK_SAMPLES) / CHUNK + 1).min(positions);
+        for tile in (first..end).step_by(TILE) {
+            let tile_end = (tile + TILE).min(end);
             let (from, to) =
-                (tile.saturating_sub(NEIGHBOURS), (tile + TILE + NEIGHBOURS).min(positions));
-            self.score(&samples[first + from * CHUNK..first + (to - 1) * CHUNK + PILOT_SAMPLES]);
-            for position in tile..(tile + TILE).min(positions) {
+                (tile.saturating_sub(SIDELOBE_REACH), (tile_end + SIDELOBE_REACH).min(positions));
+            self.score(&samples[from * CHUNK..(to - 1) * CHUNK + PILOT_SAMPLES]);
+            for position in tile..tile_end {
                 if self.is_peak(position - from, to - from) {
                     let turn = self.scores[position - from].arg();
-                    if let Some(found) =
-                        confirm(Candidate { start: first + position * CHUNK, turn })
-                    {
+                    if let Some(found) = confirm(Candidate { start: position * CHUNK, turn }) {
                         return Some(found);
                     }
                 }
@@ -123,9 +125,13 @@ impl Detector {
     fn is_peak(&self, position: usize, positions: usize) -> bool {
         let score = self.scores[position];
         let strength = score.norm_sqr();
-        let near = position.saturating_sub(NEIGHBOURS)..(position + NEIGHBOURS + 1).min(positions);
+        let beaten = |reach: usize, ratio: f32| {
+            let near = position.saturating_sub(reach)..(position + reach + 1).min(positions);
+            self.scores[near].iter().any(|other| other.norm_sqr() > ratio * ratio * strength)
+        };
         strength > MIN_CORRELATION * MIN_CORRELATION
-            && !self.scores[near].iter().any(|other| other.norm_sqr() > strength)
+            && !beaten(NEIGHBOURS, 1.0)
+            && !beaten(SIDELOBE_REACH, SIDELOBE_RATIO)
             && self.pair_signs.iter().enumerate().all(|(pair, sign)| {
                 (self.pairs[position + pair * SYMBOL_CHUNKS] * score.conj()).re * sign
                     > MIN_PAIR_SHARE * strength

@@ -16,7 +16,7 @@ use super::ofdm::{
 use crate::Complex32;
 
 const CARRIERS: f32 = USED_CARRIERS as f32;
-const ROUND_SYMBOLS: usize = 8;
+const ROUND_SYMBOLS: usize = 4;
 /// Soft-bit steps in one unit of log-likelihood ratio.
 const SOFT_STEPS: f32 = 4.0;
 /// The least noise assumed on a carrier of unit power. Below it, the errors of the channel estimate dominate.
@@ -25,6 +25,12 @@ const MIN_NOISE: f32 = 0.01;
 const PHASE_WANDER: [f32; 2] = [1e-4, 3e-7];
 /// The variance that a round adds to the timing and to its rate, in samples².
 const TIMING_WANDER: [f32; 2] = [1e-5, 1e-8];
+/// The share of a round's surprise that the shape takes at high SNR, and the carrier SNR at which it takes half that.
+const SHAPE_GAIN: f32 = 0.9;
+const SHAPE_HALF_GAIN_SNR: f32 = 4.0;
+/// The share of the shape's step that is expected again in each later round, and how much of that outlasts a round.
+const DRIFT_GAIN: f32 = 0.15;
+const DRIFT_KEPT: f32 = 0.97;
 /// The spread of the sample clock's error before anything is measured.
 const CLOCK_SPREAD: f32 = 40e-6;
 /// Above this variance of the phase, decisions could lock a quarter turn off, and only the references are trusted.
@@ -84,6 +90,8 @@ pub(super) struct Equaliser<'a> {
     scale: f32,
     mixer: Block,
     channel: Split,
+    /// How the channel changes in a round, as paths with different Doppler shifts turn against each other.
+    drift: Block,
     channel_energy: f32,
     noise: f32,
     /// The carrier's phase at the window, in radians; it advances by a symbol.
@@ -132,6 +140,7 @@ impl<'a> Equaliser<'a> {
             scale,
             mixer: mixer(pilot.cfo),
             channel: Split::ZERO,
+            drift: EMPTY,
             channel_energy: 0.0,
             noise,
             phase,
@@ -249,13 +258,24 @@ impl<'a> Equaliser<'a> {
         );
         self.keep_plausible_delays(&mut surprise);
         // A noisier round, or a jammed one, moves the shape less.
-        let step = 0.9 / (weight + 5.0 * ROUND_SYMBOLS as f32 * CARRIERS / self.channel_energy);
+        let step = SHAPE_GAIN
+            / (weight
+                + SHAPE_HALF_GAIN_SNR * ROUND_SYMBOLS as f32 * CARRIERS / self.channel_energy);
         self.kernel.add_scaled(
             &mut channel,
             &surprise,
             Complex32::ZERO,
             (step / BINS as f32).into(),
         );
+
+        self.kernel.add_scaled(
+            &mut self.drift,
+            &surprise,
+            Complex32::ZERO,
+            (DRIFT_GAIN * step / BINS as f32).into(),
+        );
+        self.kernel.add_scaled(&mut channel, &self.drift, Complex32::ZERO, Complex32::ONE);
+        self.drift = self.drift.map(|value| value * DRIFT_KEPT);
 
         let mut shift = self.timing.value - before;
         if self.timing.value.abs() > 1.0 {
@@ -264,6 +284,7 @@ impl<'a> Equaliser<'a> {
             self.phase.value += self.cfo * samples;
             self.timing.value -= samples;
             shift -= samples;
+            delay(self.kernel, &mut self.drift, -samples);
         }
         delay(self.kernel, &mut channel, shift);
         self.set_channel(&channel);

@@ -47,23 +47,34 @@ pub fn rotate(samples: &mut [Complex32], phase: f64, step: f64) {
     }
 }
 
-/// Adds up `term` of each index, with I and Q apart, in a fixed order that suits vector registers.
+/// I and Q of a few samples side by side, as a vector register holds them.
 #[inline(always)]
-fn total<const LENGTH: usize>(term: impl Fn(usize) -> [f32; 2]) -> [f32; 2] {
-    let mut lanes = [[0.0; 2]; LANES];
-    for group in 0..LENGTH / LANES {
-        for (lane, total) in lanes.iter_mut().enumerate() {
-            let [re, im] = term(group * LANES + lane);
-            *total = [total[0] + re, total[1] + im];
-        }
-    }
-    [0, 1].map(|axis| (lanes[0][axis] + lanes[2][axis]) + (lanes[1][axis] + lanes[3][axis]))
+fn interleaved(values: &[Complex32; LANES]) -> [f32; 2 * LANES] {
+    let [a, b, c, d] = values;
+    [a.re, a.im, b.re, b.im, c.re, c.im, d.re, d.im]
+}
+
+/// The sums of the even and of the odd lanes.
+#[inline(always)]
+fn reduce(lanes: [f32; 2 * LANES]) -> Complex32 {
+    // Unless the lanes are opaque here, the compiler splits the loop that filled them into pairs, to suit this sum.
+    let lanes = std::hint::black_box(lanes);
+    Complex32::new(
+        (lanes[0] + lanes[4]) + (lanes[2] + lanes[6]),
+        (lanes[1] + lanes[5]) + (lanes[3] + lanes[7]),
+    )
 }
 
 #[inline(always)]
 pub fn sum<const LENGTH: usize>(values: &[Complex32; LENGTH]) -> Complex32 {
-    let [re, im] = total::<LENGTH>(|index| [values[index].re, values[index].im]);
-    Complex32::new(re, im)
+    let mut lanes = [0.0; 2 * LANES];
+    for group in values.as_chunks().0 {
+        let group = interleaved(group);
+        for lane in 0..2 * LANES {
+            lanes[lane] += group[lane];
+        }
+    }
+    reduce(lanes)
 }
 
 /// The sum of `left` times the conjugate of `right`.
@@ -72,13 +83,16 @@ pub fn dot<const LENGTH: usize>(
     left: &[Complex32; LENGTH],
     right: &[Complex32; LENGTH],
 ) -> Complex32 {
-    let straight = total::<LENGTH>(|index| {
-        [left[index].re * right[index].re, left[index].im * right[index].im]
-    });
-    let crossed = total::<LENGTH>(|index| {
-        [left[index].re * right[index].im, left[index].im * right[index].re]
-    });
-    Complex32::new(straight[0] + straight[1], crossed[1] - crossed[0])
+    let (mut straight, mut crossed) = ([0.0; 2 * LANES], [0.0; 2 * LANES]);
+    for (left, right) in left.as_chunks().0.iter().zip(right.as_chunks().0) {
+        let (left, right) = (interleaved(left), interleaved(right));
+        for lane in 0..2 * LANES {
+            straight[lane] += left[lane] * right[lane];
+            crossed[lane] += left[lane] * right[lane ^ 1];
+        }
+    }
+    let (straight, crossed) = (reduce(straight), reduce(crossed));
+    Complex32::new(straight.re + straight.im, crossed.im - crossed.re)
 }
 
 /// Fills one entry of `sums` for each whole chunk. `lagged` is zero for the last symbol's worth.
@@ -86,8 +100,11 @@ pub fn dot<const LENGTH: usize>(
 pub fn chunk_sums(samples: &[Complex32], sums: &mut [ChunkSums]) {
     let chunks = samples.as_chunks::<CHUNK>().0;
     for (index, (chunk, sums)) in chunks.iter().zip(sums).enumerate() {
-        let lagged =
-            chunks.get(index + SYMBOL / CHUNK).map_or(Complex32::ZERO, |later| dot(later, chunk));
+        // A closure here would be compiled apart, without AVX2.
+        let lagged = match chunks.get(index + SYMBOL / CHUNK) {
+            Some(later) => dot(later, chunk),
+            None => Complex32::ZERO,
+        };
         *sums = ChunkSums { samples: sum(chunk), lagged, energy: dot(chunk, chunk).re };
     }
 }

@@ -1,0 +1,6 @@
+//! The modem through its public interface, over a channel that shares no code with it.
+
+mod air;
+mod cells;
+mod input;
+mod pilots;
