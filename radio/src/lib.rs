@@ -2,6 +2,12 @@
 //!
 //! This crate knows nothing of ages or deadlines.
 
+pub mod device;
+pub mod dsp;
+pub mod mock;
 pub mod phy;
+#[cfg(feature = "soapy")]
+mod soapy;
 
+pub use device::SampleTime;
 pub use num_complex::Complex32;

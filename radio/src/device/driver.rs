@@ -1,0 +1,111 @@
+//! A driver's raw behaviour, as SoapySDR defines it, with every trap left in.
+
+use super::Chain;
+use crate::Complex32;
+use std::time::Duration;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Transmit,
+    Receive,
+}
+
+/// A numeric setting that each direction has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Knob {
+    SampleRate,
+    Frequency,
+    Gain,
+    Bandwidth,
+}
+
+/// A setting that is one of a list of names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Switch {
+    Antenna(Direction),
+    ClockSource,
+    TimeSource,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum DriverError {
+    #[error("the driver timed out")]
+    Timeout,
+    #[error("the driver reported an overflow")]
+    Overflow,
+    #[error("the driver reported an underflow")]
+    Underflow,
+    #[error("the driver reported a time error")]
+    Late,
+    #[error("the driver reported a corrupt or missing packet")]
+    Corruption,
+    #[error("the driver does not support the call")]
+    NotSupported,
+    #[error("{0}")]
+    Failed(String),
+}
+
+pub(crate) type DriverResult<T> = Result<T, DriverError>;
+
+/// What a device says of itself before it is configured.
+#[derive(Clone, Debug)]
+pub(crate) struct Description {
+    pub driver: String,
+    pub hardware: String,
+    pub hardware_time: bool,
+    pub full_duplex: bool,
+    pub receive: Option<Chain>,
+    pub transmit: Option<Chain>,
+    pub clock_sources: Vec<String>,
+    pub time_sources: Vec<String>,
+}
+
+impl Description {
+    /// Lime's driver key names the USB chip, so only the hardware key tells, through SoapyRemote too.
+    pub fn is_lime(&self) -> bool {
+        self.hardware.to_lowercase().contains("lime")
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Packet {
+    pub length: usize,
+    /// The device's time at the first sample, if the read gave one.
+    pub time_ns: Option<i64>,
+}
+
+/// Channel 0 of a device. One thread may read while another writes.
+pub(crate) trait Driver: Send + Sync {
+    fn describe(&self) -> DriverResult<Description>;
+    fn set(&self, direction: Direction, knob: Knob, value: f64) -> DriverResult<()>;
+    fn get(&self, direction: Direction, knob: Knob) -> DriverResult<f64>;
+    /// Tunes to `frequency` with the local oscillator `lo_offset` away from it.
+    fn tune_off_centre(
+        &self,
+        direction: Direction,
+        frequency: f64,
+        lo_offset: f64,
+    ) -> DriverResult<()>;
+    fn select(&self, switch: Switch, name: &str) -> DriverResult<()>;
+    fn selected(&self, switch: Switch) -> DriverResult<String>;
+    /// The lock sensors that read false.
+    fn unlocked(&self) -> Vec<String>;
+
+    /// Sets up both streams, activates receive and then transmit, and returns the receive MTU.
+    fn start(&self, rx_args: &str, tx_args: &str) -> DriverResult<usize>;
+    /// Deactivates both streams and activates them again.
+    fn restart(&self) -> DriverResult<()>;
+    fn set_time(&self, time_ns: i64) -> DriverResult<()>;
+
+    fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet>;
+    /// Returns how many samples were accepted. `end_burst` counts only if that is all of them.
+    fn write(
+        &self,
+        samples: &[Complex32],
+        time_ns: Option<i64>,
+        end_burst: bool,
+        timeout: Duration,
+    ) -> DriverResult<usize>;
+    /// The next transmit event, without waiting: `Ok` acknowledges a burst, `Timeout` means none.
+    fn status(&self) -> DriverResult<()>;
+}

@@ -1,0 +1,352 @@
+//! Turns a driver's packets into one gapless timeline.
+
+use super::clock::Anchor;
+use super::configure::LIME_PACKETS;
+use super::driver::{DriverError, Packet};
+use super::search::Search;
+use super::shared::{Mapping, Shared};
+use super::{DeviceError, SampleTime, lock};
+use crate::Complex32;
+use serde::Serialize;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+const READ_TIMEOUT_S: f64 = 0.04;
+/// The streams restart after this long without usable samples. An X3xx pauses 50 ms by itself.
+const WATCHDOG_S: f64 = 0.2;
+/// Real hardware, and a network before it, may take this long to deliver its first samples.
+const START_UP_S: f64 = 1.0;
+/// The streams also restart after this many errors, which need take no time.
+const WATCHDOG_ERRORS: u32 = 200;
+const MAX_RESTARTS: u32 = 6;
+/// A restart has worked once samples have flowed for this long.
+const RECOVERED_S: f64 = 0.1;
+/// How long samples without stamps are taken to follow on.
+const UNSTAMPED_S: f64 = 1.0;
+/// How far the host's idea of the device's time may be off, on the real and the virtual clock.
+const SLACK_S: (f64, f64) = (5e-3, 1e-4);
+
+/// Where a buffer lies on the timeline, and what is missing from it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Reception {
+    /// The time of the first sample.
+    pub start: SampleTime,
+    /// How many samples are zeros that stand in for lost ones.
+    pub lost_samples: usize,
+    /// The smallest part of the buffer that holds them all.
+    pub lost: Option<Range<usize>>,
+}
+
+/// What the receiver has hidden so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct ReceiveCounters {
+    /// Runs of lost samples.
+    pub gaps: u64,
+    /// Samples replaced by zeros.
+    pub lost_samples: u64,
+    /// Times that the device's clock was stepped, reset or rescaled.
+    pub time_jumps: u64,
+    /// Times that the streams were restarted.
+    pub restarts: u64,
+}
+
+/// The receiving half of a radio.
+#[derive(Debug)]
+pub struct Receiver {
+    shared: Arc<Shared>,
+    packet: Vec<Complex32>,
+    /// Still to hand out: these zeros, then this part of `packet`.
+    zeros: usize,
+    held: Range<usize>,
+    handed_out: i64,
+    /// The timeline's end, with what is still to hand out.
+    edge: i64,
+    /// How far into a packet a short read has left the driver.
+    phase: usize,
+    /// The last good stamp.
+    mapping: Option<Mapping>,
+    anchor: Anchor,
+    search: Option<Search>,
+    /// Samples without a stamp are taken to follow on up to here.
+    trusted_until: i64,
+    /// Restarts in a row, and the timeline's end at which they count as having worked.
+    failed_restarts: u32,
+    recovered_at: i64,
+    counters: ReceiveCounters,
+}
+
+impl Receiver {
+    pub(super) fn new(shared: Arc<Shared>, packet_samples: usize) -> Self {
+        Self {
+            shared,
+            packet: vec![Complex32::ZERO; packet_samples],
+            zeros: 0,
+            held: 0..0,
+            handed_out: 0,
+            edge: 0,
+            phase: 0,
+            mapping: None,
+            anchor: Anchor::default(),
+            search: Some(Search::after_loss()),
+            trusted_until: 0,
+            failed_restarts: 0,
+            recovered_at: 0,
+            counters: ReceiveCounters::default(),
+        }
+    }
+
+    /// Fills `buffer` with the next samples of a timeline that starts at 0 and never skips.
+    ///
+    /// Lost samples become zeros. If the device's clock jumps, the host's clock tells how much time
+    /// has passed. A silent device is restarted, and is an error if that does not help.
+    pub fn receive(&mut self, buffer: &mut [Complex32]) -> Result<Reception, DeviceError> {
+        let mut reception =
+            Reception { start: SampleTime(self.handed_out), lost_samples: 0, lost: None };
+        let mut filled = 0;
+        while filled < buffer.len() {
+            if self.held.is_empty() {
+                self.fetch()?;
+            }
+            let rest = &mut buffer[filled..];
+            let count = rest.len().min(if self.zeros > 0 { self.zeros } else { self.held.len() });
+            if self.zeros > 0 {
+                rest[..count].fill(Complex32::ZERO);
+                self.zeros -= count;
+                reception.lost_samples += count;
+                reception.lost.get_or_insert(filled..filled).end = filled + count;
+            } else {
+                rest[..count].copy_from_slice(&self.packet[self.held.start..][..count]);
+                self.held.start += count;
+            }
+            filled += count;
+            self.handed_out += count as i64;
+        }
+        self.shared.clock.reach(self.handed_out);
+        Ok(reception)
+    }
+
+    /// Restarts both streams, which can revive a transmitter that accepts bursts and sends nothing.
+    /// The timeline goes on, with a gap.
+    pub fn restart(&mut self) -> Result<(), DeviceError> {
+        self.restart_streams().map_err(super::configure::failed("restart its streams"))
+    }
+
+    /// What has been hidden so far.
+    pub fn counters(&self) -> ReceiveCounters {
+        self.counters
+    }
+
+    /// Reads until a packet has its place on the timeline. This is also the watchdog.
+    fn fetch(&mut self) -> Result<(), DeviceError> {
+        let timeout_s =
+            READ_TIMEOUT_S.max(2.0 * self.packet.len() as f64 / self.shared.sample_rate);
+        let starting = self.mapping.is_none() && self.shared.mock.is_none();
+        let patience_s = if starting { START_UP_S } else { WATCHDOG_S };
+        let patience = self.shared.samples(patience_s).max(20 * self.packet.len() as i64);
+        let (mut since, mut errors) = (None, 0);
+        loop {
+            let draining = self.search.as_ref().is_some_and(Search::draining);
+            let cause =
+                match self.read(Duration::from_secs_f64(if draining { 0.0 } else { timeout_s })) {
+                    Ok(packet) if self.place(packet) => return Ok(()),
+                    Ok(_) => None,
+                    Err(error) => {
+                        errors += u32::from(error != DriverError::Timeout);
+                        self.note_failure(&error, draining);
+                        Some(error)
+                    }
+                };
+            if self.shared.stopped() {
+                return Err(DeviceError::Stopped);
+            }
+            let host = self.shared.host_samples();
+            if host - *since.get_or_insert(host) >= patience || errors >= WATCHDOG_ERRORS {
+                self.revive(cause)?;
+                (since, errors) = (None, 0);
+            }
+        }
+    }
+
+    fn read(&mut self, timeout: Duration) -> Result<Packet, DriverError> {
+        let wanted = self.packet.len() - self.phase;
+        let packet = self.shared.driver.read(&mut self.packet[..wanted], timeout)?;
+        if packet.length == 0 || packet.length > wanted {
+            return Err(DriverError::Failed(format!(
+                "a read of {wanted} samples gave {}",
+                packet.length
+            )));
+        }
+        // A Lime read that straddles two packets can hide a gap between them.
+        if self.shared.lime && LIME_PACKETS.contains(&self.packet.len()) {
+            self.phase = (self.phase + packet.length) % self.packet.len();
+        }
+        Ok(packet)
+    }
+
+    fn note_failure(&mut self, error: &DriverError, draining: bool) {
+        match (error, &mut self.search) {
+            (DriverError::Timeout, Some(search)) if draining => search.found_empty(),
+            // Unheard, the device's clock could be doing anything.
+            (DriverError::Timeout, _) => *lock(&self.shared.mapping) = None,
+            (_, search) => {
+                self.trusted_until = 0;
+                if let Some(search) = search {
+                    search.broken = true;
+                }
+                if matches!(error, DriverError::Failed(_)) && !self.shared.is_virtual() {
+                    std::thread::sleep(Duration::from_millis(1));
+                }
+            }
+        }
+    }
+
+    /// The continuity check. Returns whether the packet is now on the timeline.
+    fn place(&mut self, packet: Packet) -> bool {
+        let host = self.shared.host_samples();
+        let start = match (self.mapping, packet.time_ns) {
+            _ if self.search.is_some() => self.locate(packet, host),
+            (Some(mapping), Some(time_ns)) => {
+                let start = mapping.sample_at(time_ns);
+                // Samples cannot be lost faster than time passes: beyond that, the clock was stepped.
+                let latest = self.anchor.timeline(host) + self.slack() - packet.length as i64;
+                let plausible = start == self.edge || (self.edge..=latest).contains(&start);
+                if !plausible {
+                    *lock(&self.shared.mapping) = None;
+                    self.search = Some(Search::default());
+                    return self.place(packet);
+                }
+                Some(start)
+            }
+            _ => (self.edge < self.trusted_until).then_some(self.edge),
+        };
+        start.inspect(|&start| self.accept(packet, start, host)).is_some()
+    }
+
+    fn slack(&self) -> i64 {
+        self.shared.samples(if self.shared.is_virtual() { SLACK_S.1 } else { SLACK_S.0 })
+    }
+
+    /// One step of the search. Returns the packet's start once that is known.
+    fn locate(&mut self, packet: Packet, host: i64) -> Option<i64> {
+        let search = self.search.as_mut()?;
+        let following_on = self.edge + search.consumed;
+        let sighting = search.observe(packet, host, 1e9 / self.shared.sample_rate)?;
+        let unbroken = !search.broken;
+        let start = match self.mapping {
+            None => sighting.settled.then_some(0)?,
+            Some(old) => {
+                let estimate = self.anchor.timeline(sighting.host);
+                let by_old_clock = old.sample_at(sighting.time_ns);
+                let fits =
+                    |start: i64| start >= following_on && (start - estimate).abs() <= self.slack();
+                let start = if unbroken && fits(following_on) {
+                    following_on
+                } else if fits(by_old_clock) {
+                    by_old_clock
+                } else {
+                    sighting.settled.then_some(estimate.max(following_on))?
+                };
+                if by_old_clock < start && self.flush(sighting.time_ns) {
+                    return None;
+                }
+                if by_old_clock != start {
+                    self.counters.time_jumps += 1;
+                    let jump_s = (by_old_clock - start) as f64 / self.shared.sample_rate;
+                    tracing::warn!("the radio's clock jumped by {jump_s:.6} s");
+                }
+                start
+            }
+        };
+        self.search = None;
+        if self.mapping.is_none() {
+            self.anchor = Anchor::new(start, sighting.host);
+        }
+        self.recovered_at = start + self.shared.samples(RECOVERED_S);
+        if let Some(mock) = &self.shared.mock {
+            mock.note_timeline(start, sighting.time_ns);
+        }
+        Some(start)
+    }
+
+    /// After a step back, queued bursts would block all others and then go out at the wrong moment.
+    /// Gets rid of them, and returns whether there were any.
+    fn flush(&mut self, now_ns: i64) -> bool {
+        let Some(horizon_ns) = lock(&self.shared.queue).horizon_ns.take().filter(|&ns| ns > now_ns)
+        else {
+            return false;
+        };
+        // Restarting empties a Lime's queue but not a USRP's, which drops bursts only if they are late.
+        let floor_ns = horizon_ns.saturating_add(1_000_000_000);
+        let flushed = if self.shared.lime {
+            self.restart_streams()
+        } else {
+            self.shared.driver.set_time(floor_ns)
+        };
+        match (flushed, &mut self.search) {
+            (Err(cause), _) => {
+                tracing::warn!("bursts queued before the clock jumped may still go out: {cause}")
+            }
+            (Ok(()), Some(search)) if !self.shared.lime => search.expect_step_to(floor_ns),
+            _ => {}
+        }
+        true
+    }
+
+    fn accept(&mut self, packet: Packet, start: i64, host: i64) {
+        self.zeros = (start - self.edge) as usize;
+        if self.zeros > 0 {
+            self.counters.gaps += 1;
+            self.counters.lost_samples += self.zeros as u64;
+        }
+        self.held = 0..packet.length;
+        self.edge = start + packet.length as i64;
+        self.shared.edge.store(self.edge, Relaxed);
+        self.anchor.observe(self.edge, packet.length, host);
+        self.shared.clock.follow(&self.anchor);
+        if let Some(time_ns) = packet.time_ns {
+            self.mapping =
+                Some(Mapping { sample: start, time_ns, sample_ns: 1e9 / self.shared.sample_rate });
+            *lock(&self.shared.mapping) = self.mapping;
+            self.trusted_until = self.edge + self.shared.samples(UNSTAMPED_S);
+        }
+        if self.edge >= self.recovered_at {
+            self.failed_restarts = 0;
+        }
+    }
+
+    fn revive(&mut self, cause: Option<DriverError>) -> Result<(), DeviceError> {
+        let cause = cause.map_or_else(
+            || "its timestamps are missing or do not follow the sample count".to_owned(),
+            |error| error.to_string(),
+        );
+        if self.failed_restarts >= MAX_RESTARTS {
+            return Err(DeviceError::Failed(format!(
+                "the radio stopped delivering samples, and {MAX_RESTARTS} restarts of its streams \
+                 did not help: {cause}. Check its cable or network link and its power; then \
+                 power-cycle it, or try a lower sample rate"
+            )));
+        }
+        tracing::warn!("no usable samples from the radio ({cause}); restarting its streams");
+        self.failed_restarts += 1;
+        if let Err(error) = self.restart_streams() {
+            tracing::warn!("the restart failed: {error}");
+        }
+        Ok(())
+    }
+
+    fn restart_streams(&mut self) -> Result<(), DriverError> {
+        *lock(&self.shared.mapping) = None;
+        self.counters.restarts += 1;
+        (self.search, self.phase) = (Some(Search::after_loss()), 0);
+        let mut queue = lock(&self.shared.queue);
+        queue.fresh = true;
+        self.shared.driver.restart()?;
+        if self.shared.lime {
+            queue.horizon_ns = None;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,271 @@
+//! Timed bursts: sent at their stamp or not at all, and always closed.
+
+use super::driver::DriverError;
+use super::shared::{Mapping, Shared};
+use super::{DeviceError, SampleTime, lock};
+use crate::Complex32;
+use serde::Serialize;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+/// Zeros at each end of a burst. They flush the filters, and are what a Lime holds afterwards.
+const PADDING: i64 = 16;
+/// Some drivers wrap round at full scale.
+const FULL_SCALE: f32 = 0.999;
+/// A burst closer than this to the present cannot reach a real device in time.
+const MIN_LEAD_S: f64 = 100e-6;
+/// A burst further ahead than this would block everything behind it.
+const HORIZON_S: f64 = 1.0;
+const WRITE_TIMEOUT: Duration = Duration::from_millis(5);
+/// Writes in a row that may accept nothing, where waiting takes no time or the burst is being closed.
+const ATTEMPTS: u32 = 4;
+/// The transmitter gives up when every burst has failed for this long.
+const GIVE_UP_S: f64 = 2.0;
+const MAX_EVENTS_PER_BURST: usize = 256;
+
+/// What became of a burst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Submitted {
+    /// The driver took all of it. Only hearing it proves that it went out.
+    Sent,
+    /// Nothing was sent: the burst was too close to the present, overlapped the one before or was
+    /// over a second ahead, or the device's clock is not known just now.
+    Late,
+    /// A driver fault cut it short. The part that was taken keeps its time.
+    Failed,
+}
+
+/// The device's transmit reports, and the bursts that the host gave up on.
+///
+/// Drivers differ: UHD reports each late packet and Lime merges them; Lime acknowledges nothing,
+/// and reports an underflow whenever it has been idle for 100 ms.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct TransmitCounters {
+    /// Reports of samples that reached the device after their time.
+    pub late: u64,
+    /// Reports that the device ran out of samples.
+    pub underflows: u64,
+    /// Any other error reports.
+    pub errors: u64,
+    /// Bursts that the device acknowledged.
+    pub acks: u64,
+    /// Bursts that ended as [`Submitted::Late`].
+    pub dropped: u64,
+    /// Bursts that ended as [`Submitted::Failed`].
+    pub failed: u64,
+}
+
+/// The transmitting half of a radio. Dropping it, in a panic too, closes the last burst.
+#[derive(Debug)]
+pub struct Transmitter {
+    shared: Arc<Shared>,
+    padded: Vec<Complex32>,
+    /// The end of what the driver has taken.
+    end: i64,
+    /// If the last burst still lacks its end mark, the mapping that it was stamped with.
+    unclosed: Option<Mapping>,
+    failing_since: Option<i64>,
+    has_status: bool,
+    counters: TransmitCounters,
+}
+
+impl Transmitter {
+    pub(super) fn new(shared: Arc<Shared>) -> Self {
+        Self {
+            padded: Vec::with_capacity(shared.samples(0.05) as usize),
+            shared,
+            end: 0,
+            unclosed: None,
+            failing_since: None,
+            has_status: true,
+            counters: TransmitCounters::default(),
+        }
+    }
+
+    /// Sends `samples` as one burst whose first sample leaves at `at`. I and Q are clipped below 1.
+    ///
+    /// Bursts must come in order, at least 64 samples apart. Until the receiver has been read, the
+    /// device's clock is unknown and every burst is late. An error means that the radio is unusable.
+    pub fn transmit(
+        &mut self,
+        at: SampleTime,
+        samples: &[Complex32],
+    ) -> Result<Submitted, DeviceError> {
+        let outcome = self.submit(at.0, samples);
+        self.poll_status();
+        match outcome {
+            Ok(true) => {
+                self.failing_since = None;
+                Ok(Submitted::Sent)
+            }
+            Ok(false) => {
+                self.counters.dropped += 1;
+                Ok(Submitted::Late)
+            }
+            Err(cause) => {
+                self.counters.failed += 1;
+                if at.0 - *self.failing_since.get_or_insert(at.0) < self.shared.samples(GIVE_UP_S) {
+                    return Ok(Submitted::Failed);
+                }
+                Err(DeviceError::Failed(format!(
+                    "the radio has taken no whole burst for {GIVE_UP_S} s: {cause}. Check its cable \
+                     or network link; then power-cycle it, or try a lower sample rate"
+                )))
+            }
+        }
+    }
+
+    /// The counts as of the last burst.
+    pub fn counters(&self) -> TransmitCounters {
+        self.counters
+    }
+
+    /// Tells a mock when slot 0 starts: its faults, jammers and links count from there.
+    /// Does nothing on hardware or on a node's radio.
+    pub fn mark_origin(&mut self, at: SampleTime) {
+        if let Some(mock) = &self.shared.mock {
+            mock.mark_origin(at.0);
+        }
+    }
+
+    /// Returns whether the burst was in time.
+    fn submit(&mut self, at: i64, samples: &[Complex32]) -> Result<bool, DriverError> {
+        let shared = self.shared.clone();
+        // The receiver holds the queue through a restart, which can take seconds.
+        if lock(&shared.mapping).is_none() {
+            return Ok(false);
+        }
+        let mut queue = lock(&shared.queue);
+        let Some(mapping) = *lock(&shared.mapping) else { return Ok(false) };
+        let lead = if shared.is_virtual() { 0 } else { shared.samples(MIN_LEAD_S) };
+        let now = (shared.clock.now().0 + lead).max(shared.edge.load(Relaxed));
+        let earliest = now.max(self.end + 8);
+        if at < earliest + PADDING || at > now + shared.samples(HORIZON_S) {
+            return Ok(false);
+        }
+        let start = at - PADDING;
+        // While a burst is open a B2xx ignores stamps, and a Lime glues its remains to the next one.
+        if self.unclosed.is_some() {
+            self.close(mapping.time_ns_at(self.end))?;
+        } else if queue.fresh {
+            self.close(mapping.time_ns_at(start - 8 - (start - earliest) / 8))?;
+        }
+        queue.fresh = false;
+
+        self.pad(samples);
+        queue.horizon_ns = Some(mapping.time_ns_at(start + self.padded.len() as i64));
+        (self.end, self.unclosed) = (start, Some(mapping));
+        let written = self.write(start, mapping);
+        match written {
+            Ok(()) => self.unclosed = None,
+            // If this fails too, it is tried again before the next burst.
+            Err(_) => drop(self.close(mapping.time_ns_at(self.end))),
+        }
+        written.map(|()| true)
+    }
+
+    fn pad(&mut self, samples: &[Complex32]) {
+        let clip = |x: f32| if x.is_nan() { 0.0 } else { x.clamp(-FULL_SCALE, FULL_SCALE) };
+        self.padded.clear();
+        self.padded.resize(PADDING as usize, Complex32::ZERO);
+        self.padded.extend(samples.iter().map(|x| Complex32::new(clip(x.re), clip(x.im))));
+        self.padded
+            .resize((self.padded.len() + PADDING as usize).next_multiple_of(4), Complex32::ZERO);
+    }
+
+    /// Stamps every remainder and offers it the end mark, since any write may turn out to be the last.
+    fn write(&mut self, start: i64, mapping: Mapping) -> Result<(), DriverError> {
+        let mut stalls = 0;
+        loop {
+            let rest = &self.padded[(self.end - start) as usize..];
+            if rest.is_empty() {
+                return Ok(());
+            }
+            match self.shared.driver.write(
+                rest,
+                Some(mapping.time_ns_at(self.end)),
+                true,
+                WRITE_TIMEOUT,
+            ) {
+                Ok(0) | Err(DriverError::Timeout) => {
+                    stalls += 1;
+                    // A device with a full buffer takes more once it starts to play.
+                    let hopeless = if self.shared.is_virtual() {
+                        stalls >= ATTEMPTS
+                    } else {
+                        self.shared.clock.now().0 >= self.end
+                    };
+                    if hopeless || self.shared.stopped() {
+                        return Err(DriverError::Timeout);
+                    }
+                }
+                Ok(accepted) => {
+                    self.end += accepted.min(rest.len()) as i64;
+                    stalls = 0;
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// Ends a burst with one zero: an empty write does not, and a longer one could be split.
+    fn close(&mut self, time_ns: i64) -> Result<(), DriverError> {
+        for _ in 0..ATTEMPTS {
+            match self.shared.driver.write(
+                &[Complex32::ZERO],
+                Some(time_ns),
+                true,
+                WRITE_TIMEOUT / ATTEMPTS,
+            ) {
+                Ok(0) | Err(DriverError::Timeout) => {}
+                // A Lime refuses a stamp from before its clock was reset, and then holds nothing.
+                Ok(_) | Err(DriverError::Late) => {
+                    self.unclosed = None;
+                    return Ok(());
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Err(DriverError::Timeout)
+    }
+
+    fn poll_status(&mut self) {
+        if !self.has_status || lock(&self.shared.mapping).is_none() {
+            return;
+        }
+        for _ in 0..MAX_EVENTS_PER_BURST {
+            match self.shared.driver.status() {
+                Ok(()) => self.counters.acks += 1,
+                Err(DriverError::Timeout) => return,
+                Err(DriverError::Late) => self.counters.late += 1,
+                Err(DriverError::Underflow) => self.counters.underflows += 1,
+                Err(DriverError::NotSupported) => {
+                    self.has_status = false;
+                    return;
+                }
+                Err(_) => {
+                    self.counters.errors += 1;
+                    return;
+                }
+            }
+        }
+    }
+}
+
+impl Drop for Transmitter {
+    fn drop(&mut self) {
+        if let Some(stamped_with) = self.unclosed {
+            let mapping = lock(&self.shared.mapping).unwrap_or(stamped_with);
+            if let Err(cause) = self.close(mapping.time_ns_at(self.end)) {
+                tracing::warn!("the last burst could not be closed: {cause}");
+            }
+        }
+        // A Lime that is stopped in mid-burst can hold its last sample as a carrier.
+        let remaining_s = (self.end - self.shared.clock.now().0) as f64 / self.shared.sample_rate;
+        if !self.shared.is_virtual() && remaining_s > 0.0 {
+            std::thread::sleep(Duration::from_secs_f64(remaining_s.min(HORIZON_S)));
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! How a mock device delivers samples, and fails to.
+
+use super::device::{Device, State};
+use crate::Complex32;
+use crate::device::driver::{DriverError, DriverResult, Packet};
+use crate::mock::{FaultKind, Profile, amplitude};
+use crate::phy::NOMINAL_POWER;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use std::time::Duration;
+
+pub(super) struct ReceiveState {
+    pub active: bool,
+    /// The next sample to deliver, and how far into its packet that is.
+    cursor: i64,
+    phase: usize,
+    /// Dead until a restart at this time or later.
+    dead_until: Option<i64>,
+    /// An error that the next read reports.
+    error: Option<DriverError>,
+    /// The last stamp given, and its sample.
+    stamped: Option<(i64, i64)>,
+    random: Xoshiro256PlusPlus,
+}
+
+impl ReceiveState {
+    pub fn new(seed: u64) -> Self {
+        let random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        Self {
+            active: false,
+            cursor: 0,
+            phase: 0,
+            dead_until: None,
+            error: None,
+            stamped: None,
+            random,
+        }
+    }
+
+    pub fn set_active(&mut self, active: bool, now: i64) {
+        (self.active, self.cursor, self.phase, self.error) = (active, now, 0, None);
+        self.dead_until = self.dead_until.filter(|&until| now < until);
+    }
+
+    pub fn sample_stamped(&self, time_ns: i64) -> Option<i64> {
+        self.stamped.filter(|stamped| stamped.0 == time_ns).map(|stamped| stamped.1)
+    }
+}
+
+impl Device {
+    pub fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
+        let deadline = self.now() + self.samples(timeout);
+        let mut packet = Packet { length: 0, time_ns: None };
+        let mut expected = None;
+        while packet.length < buffer.len() {
+            match self.read_piece(&mut buffer[packet.length..], deadline, &mut expected) {
+                Ok(piece) => {
+                    packet.time_ns =
+                        if packet.length == 0 { piece.time_ns } else { packet.time_ns };
+                    packet.length += piece.length;
+                }
+                Err(error) if packet.length == 0 => return Err(error),
+                Err(DriverError::Timeout) => break,
+                // A short read comes first, and the error with the next call.
+                Err(error) => {
+                    self.state().receive.error = Some(error);
+                    break;
+                }
+            }
+            if self.profile == Profile::Remote {
+                break;
+            }
+        }
+        Ok(packet)
+    }
+
+    /// Reads up to the end of one packet. `expected` is where the piece before ended, in this read.
+    fn read_piece(
+        &self,
+        out: &mut [Complex32],
+        deadline: i64,
+        expected: &mut Option<i64>,
+    ) -> DriverResult<Packet> {
+        let (mut state, now) = self.enter()?;
+        if state.receive.phase == 0 {
+            self.lose_samples(&mut state, now);
+        }
+        if let Some(error) = state.receive.error.take() {
+            return Err(error);
+        }
+        let (start, phase) = (state.receive.cursor, state.receive.phase);
+        // Only a Lime reads on across a gap.
+        if expected.is_some_and(|expected| expected != start) && self.profile != Profile::Lime {
+            return Err(DriverError::Timeout);
+        }
+        let length = out.len().min(self.habits.packet - phase);
+        let packet_end = start + (self.habits.packet - phase) as i64;
+        let ready = state
+            .schedule
+            .active(FaultKind::LatencySpike, packet_end.max(now))
+            .map_or(packet_end, |spike| spike.1);
+        if !state.receive.active || state.receive.dead_until.is_some() || ready > deadline.max(now)
+        {
+            drop(state);
+            self.listen(deadline, start, &mut [])?;
+            return Err(DriverError::Timeout);
+        }
+        // The transmitter must not wait while this does.
+        drop(state);
+        let out = &mut out[..length];
+        self.listen(ready, start, out)?;
+
+        let mut state = self.state();
+        let mut end = start + length as i64;
+        if let Some((_, span)) = state.schedule.fire(FaultKind::HiddenGap, start) {
+            drop(state);
+            end += (span.end - span.start).min(self.habits.buffer);
+            let second_half = &mut out[length / 2..];
+            self.listen(end, end - second_half.len() as i64, second_half)?;
+            state = self.state();
+        }
+        (state.receive.cursor, state.receive.phase) = (end, (phase + length) % self.habits.packet);
+        *expected = Some(end);
+        let remainder = self.profile == Profile::Remote && phase > 0;
+        let stamped = !remainder && !state.schedule.is_active(FaultKind::MissingStamps, start);
+        let time_ns = stamped.then(|| state.clock.stamp(start));
+        state.receive.stamped = time_ns.map(|time_ns| (time_ns, start));
+        let leak = state.schedule.active(FaultKind::BadCalibration, start);
+        let leak = leak.map_or(0.0, |(fault, _)| {
+            amplitude(fault.calibration_level_db()) * NOMINAL_POWER.sqrt()
+        });
+        drop(state);
+
+        let (offset, image) = (self.habits.dc_offset + leak, self.habits.image);
+        for sample in out {
+            let analogue = *sample + image * sample.conj() + offset;
+            *sample = Complex32::new(analogue.re.clamp(-1.0, 1.0), analogue.im.clamp(-1.0, 1.0));
+        }
+        Ok(Packet { length, time_ns })
+    }
+
+    /// Moves the cursor past whatever is lost before the next packet.
+    fn lose_samples(&self, state: &mut State, now: i64) {
+        let State { schedule, receive, .. } = state;
+        let packet = self.habits.packet as i64;
+        let reports_loss = !matches!(self.profile, Profile::Lime | Profile::Remote);
+        for (kind, error) in [
+            (FaultKind::DeadReceiver, DriverError::Overflow),
+            (FaultKind::LateActivation, DriverError::Late),
+        ] {
+            if let Some((_, span)) = schedule.fire(kind, now) {
+                (receive.dead_until, receive.error) = (Some(span.end), Some(error));
+            }
+        }
+        if !receive.active || receive.dead_until.is_some() {
+            return;
+        }
+        let excess = now - receive.cursor - self.habits.buffer;
+        if excess > 0 && self.profile == Profile::Lime {
+            receive.cursor += (excess / packet + 1) * packet;
+        } else if excess > 0 {
+            receive.cursor = now + self.habits.overflow_pause;
+            receive.error = reports_loss.then_some(DriverError::Overflow);
+        }
+        if let Some((_, span)) = schedule.fire(FaultKind::Gap, receive.cursor) {
+            receive.cursor += span.end - span.start;
+        }
+        if let Some((_, span)) = schedule.fire(FaultKind::Overflow, receive.cursor) {
+            receive.cursor += span.end - span.start + self.habits.overflow_pause;
+            receive.error = Some(DriverError::Overflow);
+        }
+        while receive.cursor <= now + self.habits.buffer
+            && let Some((fault, _)) = schedule.active(FaultKind::PacketLoss, receive.cursor)
+            && receive.random.random::<f64>() < fault.loss_share()
+        {
+            receive.cursor += packet;
+            receive.error = reports_loss.then_some(DriverError::Overflow);
+        }
+    }
+}

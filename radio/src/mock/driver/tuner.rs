@@ -1,0 +1,81 @@
+//! The mock's settings. They are coerced and read back as on a device, and leave the signal alone.
+
+use crate::device::Chain;
+use crate::device::driver::{Description, Direction, DriverError, DriverResult, Knob, Switch};
+use crate::mock::{DEFAULT_FREQUENCY, Profile};
+
+pub(super) struct Tuner {
+    pub description: Description,
+    profile: Profile,
+    /// As asked for, which is what a Lime's stamps follow.
+    pub requested_rate: f64,
+    /// By direction, then by knob.
+    numbers: [[f64; 4]; 2],
+    chosen: Vec<(Switch, String)>,
+}
+
+impl Tuner {
+    pub fn new(profile: Profile, description: Description, sample_rate: f64) -> Self {
+        let numbers = [[profile.coerce_rate(sample_rate), DEFAULT_FREQUENCY, 0.0, sample_rate]; 2];
+        Self { description, profile, requested_rate: sample_rate, numbers, chosen: Vec::new() }
+    }
+
+    fn chain(&self, direction: Direction) -> DriverResult<&Chain> {
+        let chain = match direction {
+            Direction::Receive => &self.description.receive,
+            Direction::Transmit => &self.description.transmit,
+        };
+        chain.as_ref().ok_or(DriverError::NotSupported)
+    }
+
+    pub fn set(&mut self, direction: Direction, knob: Knob, value: f64) -> DriverResult<()> {
+        let chain = self.chain(direction)?;
+        let within = |(low, high): (f64, f64)| value.clamp(low, high);
+        self.numbers[direction as usize][knob as usize] = match knob {
+            _ if !value.is_finite() => {
+                return Err(DriverError::Failed(format!("{value} is no setting")));
+            }
+            Knob::SampleRate => {
+                let coerced = self.profile.coerce_rate(value);
+                self.requested_rate =
+                    if (coerced / value - 1.0).abs() < 1e-7 { value } else { coerced };
+                coerced
+            }
+            Knob::Frequency => chain.frequencies.first().copied().map_or(value, within),
+            Knob::Gain => (within(chain.gain_db) * 4.0).round() / 4.0,
+            Knob::Bandwidth => value,
+        };
+        Ok(())
+    }
+
+    pub fn get(&self, direction: Direction, knob: Knob) -> f64 {
+        self.numbers[direction as usize][knob as usize]
+    }
+
+    fn choices(&self, switch: Switch) -> &[String] {
+        match switch {
+            Switch::Antenna(direction) => {
+                self.chain(direction).map_or(&[], |chain| &chain.antennas)
+            }
+            Switch::ClockSource => &self.description.clock_sources,
+            Switch::TimeSource => &self.description.time_sources,
+        }
+    }
+
+    pub fn select(&mut self, switch: Switch, name: &str) -> DriverResult<()> {
+        if !self.choices(switch).iter().any(|choice| choice == name) {
+            return Err(DriverError::Failed(format!(
+                "{name:?} is not one of {:?}",
+                self.choices(switch)
+            )));
+        }
+        self.chosen.retain(|choice| choice.0 != switch);
+        self.chosen.push((switch, name.to_owned()));
+        Ok(())
+    }
+
+    pub fn selected(&self, switch: Switch) -> String {
+        let chosen = self.chosen.iter().find(|choice| choice.0 == switch).map(|choice| &choice.1);
+        chosen.or(self.choices(switch).first()).cloned().unwrap_or_default()
+    }
+}

@@ -1,0 +1,199 @@
+//! The physics of the air: who hears what. Radio 0 is the controller's, whose samples are the air's.
+
+use super::jammer::ActiveJammer;
+use super::noise::Noise;
+use super::tape::{Burst, Tape};
+use super::{AirSpec, Channel, NOISE_POWER, derive_seed};
+use crate::dsp::{REACH, Resampler};
+use crate::phy::NOMINAL_POWER;
+use crate::{Complex32, SampleTime};
+use std::ops::Range;
+
+pub(super) const CONTROLLER: usize = 0;
+
+/// One radio's place on the air.
+struct Station {
+    tape: Tape,
+    noise: Noise,
+    /// Its samples per sample of the air.
+    speed: f64,
+    /// To and from the controller, in the air's samples.
+    delay: f64,
+}
+
+impl Station {
+    /// When a burst of this station is at the controller's antenna.
+    fn arrival(&self, burst: &Burst) -> Range<i64> {
+        let at = |time: i64| (time as f64 / self.speed + self.delay).round() as i64;
+        at(burst.start)..at(burst.end())
+    }
+
+    /// The positions of the bursts that are at the controller's antenna during `window`.
+    fn arriving(&self, window: &Range<i64>) -> Range<usize> {
+        let sent = |time: i64| ((time as f64 - self.delay) * self.speed).round() as i64;
+        self.tape.within(&(sent(window.start)..sent(window.end)))
+    }
+}
+
+pub(super) struct Medium {
+    stations: Vec<Station>,
+    /// For each node, the link to the controller and the link from it.
+    links: Vec<[Channel; 2]>,
+    jammers: Vec<ActiveJammer>,
+    resampler: Option<Resampler>,
+    scratch: [Vec<Complex32>; 3],
+    /// How long after it was sent a sample can still be heard.
+    memory: i64,
+    origin: Option<i64>,
+    collisions: u64,
+}
+
+impl Medium {
+    pub fn new(spec: &AirSpec) -> Self {
+        let seed = |purpose, index: usize| derive_seed(spec.mock.seed, purpose, index as u64);
+        let nodes =
+            spec.links.iter().map(|(_, link)| (1.0 + link.clock_ppm * 1e-6, link.delay_samples));
+        let station = |(index, (speed, delay))| Station {
+            tape: Tape::default(),
+            noise: Noise::new(seed("noise", index)),
+            speed,
+            delay,
+        };
+        let stations: Vec<_> =
+            [(1.0, 0.0)].into_iter().chain(nodes).enumerate().map(station).collect();
+        let links = spec.links.iter().enumerate().map(|(index, (_, link))| {
+            let uplink = Channel::new(link, spec.sample_rate, spec.frequency, seed("link", index));
+            let downlink = uplink.reversed();
+            [uplink, downlink]
+        });
+        let links: Vec<_> = links.collect();
+        let spread = links
+            .iter()
+            .zip(&stations[1..])
+            .map(|(link, node)| link[0].longest_echo() as i64 + node.delay as i64);
+        let jammers = spec.mock.jammers.iter().enumerate();
+        Self {
+            jammers: jammers
+                .map(|(index, jammer)| {
+                    ActiveJammer::new(jammer, spec.sample_rate, seed("jammer", index))
+                })
+                .collect(),
+            resampler: (!links.is_empty()).then(Resampler::new),
+            memory: spread.max().unwrap_or(0) + 4 * REACH as i64,
+            stations,
+            links,
+            scratch: Default::default(),
+            origin: None,
+            collisions: 0,
+        }
+    }
+
+    pub fn speed(&self, radio: usize) -> f64 {
+        self.stations[radio].speed
+    }
+
+    pub fn tape(&mut self, radio: usize) -> &mut Tape {
+        &mut self.stations[radio].tape
+    }
+
+    pub fn collisions(&self) -> u64 {
+        self.collisions
+    }
+
+    pub fn set_origin(&mut self, origin: Option<i64>) {
+        self.origin = origin;
+        for channel in self.links.iter_mut().flatten() {
+            match origin {
+                Some(origin) => channel.set_origin(SampleTime(origin)),
+                None => channel.clear_origin(),
+            }
+        }
+    }
+
+    /// Drops what nobody who listens from `time` on can hear.
+    pub fn forget_before(&mut self, time: f64) {
+        for station in &mut self.stations {
+            station.tape.forget_before((time * station.speed) as i64 - self.memory);
+        }
+    }
+
+    /// Puts a radio's samples on the air, and counts the node bursts that this makes collide.
+    pub fn send(&mut self, radio: usize, at: i64, samples: &[Complex32]) {
+        self.stations[radio].tape.record(at, samples);
+        for mine in self.stations[radio].tape.within(&(at..at + samples.len() as i64)) {
+            let span = self.stations[radio].arrival(&self.stations[radio].tape.bursts[mine]);
+            for other in (0..self.stations.len()).filter(|&other| other != radio) {
+                for theirs in self.stations[other].arriving(&span) {
+                    for (sender, burst) in [(radio, mine), (other, theirs)] {
+                        let known = std::mem::replace(
+                            &mut self.stations[sender].tape.bursts[burst].collided,
+                            true,
+                        );
+                        self.collisions += u64::from(sender != CONTROLLER && !known);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Sets `out` to what a radio hears from its own sample `from` on.
+    pub fn hear(&mut self, radio: usize, from: i64, out: &mut [Complex32]) {
+        out.fill(Complex32::ZERO);
+        self.stations[radio].noise.add(NOISE_POWER, out);
+        if radio != CONTROLLER {
+            return self.carry(CONTROLLER, radio, from, out);
+        }
+        self.stations[CONTROLLER].tape.play(from, out);
+        for node in 1..self.stations.len() {
+            self.carry(node, CONTROLLER, from, out);
+        }
+        let Some(origin) = self.origin else { return };
+        let window = from..from + out.len() as i64;
+        for jammer in &mut self.jammers {
+            let bursts = self.stations.iter().flat_map(|station| {
+                station
+                    .tape
+                    .bursts
+                    .range(station.arriving(&window))
+                    .map(|burst| station.arrival(burst))
+            });
+            jammer.add(
+                from - origin,
+                bursts.map(|span| span.start - origin..span.end - origin),
+                out,
+            );
+        }
+    }
+
+    /// Adds what `listener` hears of `sender`: resampled to its crystal, then through the link.
+    fn carry(&mut self, sender: usize, listener: usize, from: i64, out: &mut [Complex32]) {
+        let node = sender.max(listener);
+        let channel = &mut self.links[node - 1][usize::from(sender == CONTROLLER)];
+        let (source, speed) = (&self.stations[sender], self.stations[listener].speed);
+        let history = channel.longest_echo();
+        let (first, length) = (from - history as i64, history + out.len());
+        let step = source.speed / speed;
+        let position = (first as f64 / speed - self.stations[node].delay) * source.speed;
+        let reach = REACH as i64 + 1;
+        let needed = position as i64 - reach..(position + length as f64 * step) as i64 + reach;
+        let Some(resampler) =
+            self.resampler.as_ref().filter(|_| !source.tape.within(&needed).is_empty())
+        else {
+            return;
+        };
+
+        let lengths = [(needed.end - needed.start) as usize, length, length];
+        for (buffer, length) in self.scratch.iter_mut().zip(lengths) {
+            buffer.clear();
+            buffer.resize(length, Complex32::ZERO);
+        }
+        let [sent, resampled, faded] = &mut self.scratch;
+        source.tape.play(needed.start, sent);
+        resampler.interpolate(sent, position - needed.start as f64, step, resampled);
+        let unit_gain = (NOISE_POWER / NOMINAL_POWER).sqrt();
+        channel.add_at_speed(first, speed, unit_gain, resampled, faded);
+        for (sum, sample) in out.iter_mut().zip(&faded[history..]) {
+            *sum += sample;
+        }
+    }
+}

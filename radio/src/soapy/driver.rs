@@ -1,0 +1,263 @@
+//! A SoapySDR device, call for call. Nothing is made safe here; that is done above the trait.
+
+use super::shim;
+use crate::Complex32;
+use crate::device::driver::{
+    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Switch,
+};
+use crate::device::{Chain, DeviceError, argument, lock};
+use crate::mock::DRIVER_NAME;
+use crate::mock::driver::MockDriver;
+use soapysdr::{Device, ErrorCode, RxStream, TxStream};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+const CHANNEL: usize = 0;
+
+impl From<soapysdr::Error> for DriverError {
+    fn from(error: soapysdr::Error) -> Self {
+        match error.code {
+            ErrorCode::Timeout => Self::Timeout,
+            ErrorCode::Overflow => Self::Overflow,
+            ErrorCode::Underflow => Self::Underflow,
+            ErrorCode::TimeError => Self::Late,
+            ErrorCode::Corruption => Self::Corruption,
+            ErrorCode::NotSupported => Self::NotSupported,
+            _ if error.message.is_empty() => {
+                Self::Failed("the driver reported a stream error".to_owned())
+            }
+            _ => Self::Failed(error.message),
+        }
+    }
+}
+
+impl From<Direction> for soapysdr::Direction {
+    fn from(direction: Direction) -> Self {
+        match direction {
+            Direction::Transmit => Self::Tx,
+            Direction::Receive => Self::Rx,
+        }
+    }
+}
+
+/// Each matching radio's label, and the arguments that open it.
+pub(crate) fn enumerate(arguments: &str) -> Result<Vec<(String, String)>, DeviceError> {
+    shim::route_logs();
+    let found = soapysdr::enumerate(arguments)
+        .map_err(|error| DeviceError::no_device(arguments, &error.message))?;
+    let entry = |found: soapysdr::Args| {
+        let usable = found
+            .iter()
+            .filter(|(key, value)| *key != "label" && !value.is_empty() && !value.contains(','));
+        let arguments =
+            usable.map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(",");
+        (found.get("label").unwrap_or(&arguments).to_owned(), arguments)
+    };
+    Ok(found.into_iter().map(entry).collect())
+}
+
+pub(crate) struct SoapyDriver {
+    // Transmit is declared first so that it is closed first.
+    transmit: Mutex<Option<TxStream<Complex32>>>,
+    /// The stream, and the stamp of its last good read.
+    receive: Mutex<Option<(RxStream<Complex32>, Option<i64>)>>,
+    device: Device,
+}
+
+impl SoapyDriver {
+    /// With `mock`, libSoapySDR's `freshair_mock` driver is that very mock.
+    pub fn open(arguments: &str, mock: Option<&Arc<MockDriver>>) -> Result<Self, DeviceError> {
+        shim::route_logs();
+        let device = match mock {
+            Some(mock) => shim::lend(mock, |loan| {
+                Device::new(format!("driver={DRIVER_NAME},loan={loan}").as_str())
+            }),
+            None => Device::new(arguments),
+        };
+        let device = device.map_err(|error| DeviceError::no_device(arguments, &error.message))?;
+        Ok(Self { transmit: Mutex::default(), receive: Mutex::default(), device })
+    }
+
+    fn chain(&self, direction: Direction) -> DriverResult<Option<Chain>> {
+        let (device, direction) = (&self.device, direction.into());
+        if device.num_channels(direction)? == 0 {
+            return Ok(None);
+        }
+        let span = |range: soapysdr::Range| (range.minimum, range.maximum);
+        Ok(Some(Chain {
+            sample_rates: device
+                .get_sample_rate_range(direction, CHANNEL)?
+                .into_iter()
+                .map(span)
+                .collect(),
+            frequencies: device
+                .frequency_range(direction, CHANNEL)?
+                .into_iter()
+                .map(span)
+                .collect(),
+            gain_db: span(device.gain_range(direction, CHANNEL)?),
+            antennas: device.antennas(direction, CHANNEL)?,
+        }))
+    }
+}
+
+fn not_started() -> DriverError {
+    DriverError::Failed("the streams have not been started".to_owned())
+}
+
+impl Driver for SoapyDriver {
+    fn describe(&self) -> DriverResult<Description> {
+        let (receive, transmit) =
+            (self.chain(Direction::Receive)?, self.chain(Direction::Transmit)?);
+        let both = receive.is_some() && transmit.is_some();
+        Ok(Description {
+            driver: self.device.driver_key()?,
+            hardware: self.device.hardware_key()?,
+            hardware_time: self.device.has_hardware_time(None)?,
+            full_duplex: both && self.device.full_duplex(soapysdr::Direction::Tx, CHANNEL)?,
+            receive,
+            transmit,
+            clock_sources: self.device.list_clock_sources().unwrap_or_default(),
+            time_sources: self.device.list_time_sources().unwrap_or_default(),
+        })
+    }
+
+    fn set(&self, direction: Direction, knob: Knob, value: f64) -> DriverResult<()> {
+        let (device, direction) = (&self.device, direction.into());
+        Ok(match knob {
+            Knob::SampleRate => device.set_sample_rate(direction, CHANNEL, value),
+            Knob::Frequency => device.set_frequency(direction, CHANNEL, value, ()),
+            Knob::Gain => device.set_gain(direction, CHANNEL, value),
+            Knob::Bandwidth => device.set_bandwidth(direction, CHANNEL, value),
+        }?)
+    }
+
+    fn get(&self, direction: Direction, knob: Knob) -> DriverResult<f64> {
+        let (device, direction) = (&self.device, direction.into());
+        Ok(match knob {
+            Knob::SampleRate => device.sample_rate(direction, CHANNEL),
+            Knob::Frequency => device.frequency(direction, CHANNEL),
+            Knob::Gain => device.gain(direction, CHANNEL),
+            Knob::Bandwidth => device.bandwidth(direction, CHANNEL),
+        }?)
+    }
+
+    fn tune_off_centre(
+        &self,
+        direction: Direction,
+        frequency: f64,
+        lo_offset: f64,
+    ) -> DriverResult<()> {
+        let (device, direction) = (&self.device, direction.into());
+        let lime = self.describe()?.is_lime();
+        // Lime ignores OFFSET, so its synthesiser and its digital mixer are tuned one by one.
+        if lime && device.list_frequencies(direction, CHANNEL)?.iter().any(|name| name == "BB") {
+            device.set_component_frequency(direction, CHANNEL, "RF", frequency + lo_offset, ())?;
+            return Ok(device.set_component_frequency(direction, CHANNEL, "BB", -lo_offset, ())?);
+        }
+        Ok(device.set_frequency(
+            direction,
+            CHANNEL,
+            frequency,
+            format!("OFFSET={lo_offset}").as_str(),
+        )?)
+    }
+
+    fn select(&self, switch: Switch, name: &str) -> DriverResult<()> {
+        Ok(match switch {
+            Switch::Antenna(direction) => self.device.set_antenna(direction.into(), CHANNEL, name),
+            Switch::ClockSource => self.device.set_clock_source(name),
+            Switch::TimeSource => self.device.set_time_source(name),
+        }?)
+    }
+
+    fn selected(&self, switch: Switch) -> DriverResult<String> {
+        Ok(match switch {
+            Switch::Antenna(direction) => self.device.antenna(direction.into(), CHANNEL),
+            Switch::ClockSource => self.device.get_clock_source(),
+            Switch::TimeSource => self.device.get_time_source(),
+        }?)
+    }
+
+    fn unlocked(&self) -> Vec<String> {
+        let device = &self.device;
+        let is_false = |reading: Result<String, _>| reading.is_ok_and(|value| value == "false");
+        // A USRP on its internal reference has nothing to lock to.
+        let external = device.get_clock_source().is_ok_and(|source| source != "internal");
+        let mut names = device.list_sensors().unwrap_or_default();
+        names.retain(|name| {
+            (name == "clock_locked" || (name == "ref_locked" && external))
+                && is_false(device.read_sensor(name))
+        });
+        for direction in [soapysdr::Direction::Rx, soapysdr::Direction::Tx] {
+            let listed = device
+                .list_channel_sensors(direction, CHANNEL)
+                .is_ok_and(|list| list.iter().any(|name| name == "lo_locked"));
+            if listed && is_false(device.read_channel_sensor(direction, CHANNEL, "lo_locked")) {
+                names.push(format!("lo_locked ({direction:?})"));
+            }
+        }
+        names
+    }
+
+    fn start(&self, rx_args: &str, tx_args: &str) -> DriverResult<usize> {
+        // By default a Lime gathers several packets for each USB transfer, which costs lead time.
+        let lime = self.describe()?.is_lime();
+        let prompt = |args: &str| match argument(args, "latency") {
+            None if lime => format!("{args},latency=0"),
+            _ => args.to_owned(),
+        };
+        let receive = self.device.rx_stream_args(&[CHANNEL], prompt(rx_args).as_str())?;
+        let transmit = self.device.tx_stream_args(&[CHANNEL], prompt(tx_args).as_str())?;
+        let mtu = receive.mtu()?;
+        *lock(&self.receive) = Some((receive, None));
+        *lock(&self.transmit) = Some(transmit);
+        self.restart().map(|()| mtu)
+    }
+
+    fn restart(&self) -> DriverResult<()> {
+        let (mut receive, mut transmit) = (lock(&self.receive), lock(&self.transmit));
+        let ((receive, _), transmit) =
+            receive.as_mut().zip(transmit.as_mut()).ok_or_else(not_started)?;
+        if transmit.active() {
+            transmit.deactivate(None)?;
+        }
+        if receive.active() {
+            receive.deactivate(None)?;
+        }
+        receive.activate(None)?;
+        Ok(transmit.activate(None)?)
+    }
+
+    fn set_time(&self, time_ns: i64) -> DriverResult<()> {
+        Ok(self.device.set_hardware_time(None, time_ns)?)
+    }
+
+    fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
+        let mut receive = lock(&self.receive);
+        let (stream, last_ns) = receive.as_mut().ok_or_else(not_started)?;
+        let length = stream.read(&mut [buffer], timeout.as_micros() as i64)?;
+        // The binding hides the flags. A read without a stamp leaves the one before in place.
+        let time_ns = stream.time_ns();
+        let fresh = last_ns.replace(time_ns) != Some(time_ns);
+        Ok(Packet { length, time_ns: fresh.then_some(time_ns) })
+    }
+
+    fn write(
+        &self,
+        samples: &[Complex32],
+        time_ns: Option<i64>,
+        end_burst: bool,
+        timeout: Duration,
+    ) -> DriverResult<usize> {
+        let mut transmit = lock(&self.transmit);
+        let stream = transmit.as_mut().ok_or_else(not_started)?;
+        Ok(stream.write(&[samples], time_ns, end_burst, timeout.as_micros() as i64)?)
+    }
+
+    fn status(&self) -> DriverResult<()> {
+        let mut transmit = lock(&self.transmit);
+        transmit.as_mut().ok_or_else(not_started)?.read_status(&mut 0, &mut 0, &mut 0, 0)?;
+        Ok(())
+    }
+}
