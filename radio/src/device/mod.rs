@@ -13,6 +13,8 @@ mod receiver;
 mod search;
 mod settings;
 mod shared;
+#[cfg(test)]
+mod tests;
 mod transmitter;
 
 pub use clock::{Clock, ClockKind, SampleTime};

@@ -126,7 +126,7 @@ impl Transmitter {
     /// Does nothing on hardware or on a node's radio.
     pub fn mark_origin(&mut self, at: SampleTime) {
         if let Some(mock) = &self.shared.mock {
-            mock.mark_origin(at.0);
+            mock.mark_origin(at.0.clamp(-1 << 58, 1 << 58));
         }
     }
 

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 /// A waiting radio gets control back this often, to look at its stop flag.
 const POLL: Duration = Duration::from_millis(50);
 /// The air forgets what is older than this. No device buffers more.
-pub(super) const MEMORY_S: f64 = 2.0;
+const MEMORY_S: f64 = 2.0;
 
 /// What an air is made of.
 #[derive(Clone, Debug)]

@@ -4,6 +4,8 @@ mod device;
 mod device_clock;
 mod receive;
 mod schedule;
+#[cfg(test)]
+mod tests;
 mod transmit;
 mod tuner;
 

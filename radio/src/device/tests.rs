@@ -1,0 +1,112 @@
+//! The transmitter against a scripted driver, for ends that the mock cannot stage.
+
+use super::driver::{
+    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Switch,
+};
+use super::shared::{Mapping, Shared};
+use super::{Clock, ClockKind, SampleTime, Settings, Submitted, Transmitter, lock};
+use crate::Complex32;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+/// Takes 100 samples a write, and notes each one's stamp, length and whether it ended a burst.
+struct Scripted {
+    writes: Mutex<Vec<(i64, usize, bool)>>,
+    calls: Mutex<usize>,
+    trouble: fn(usize) -> DriverResult<()>,
+}
+
+impl Driver for Scripted {
+    fn write(
+        &self,
+        samples: &[Complex32],
+        time_ns: Option<i64>,
+        end_burst: bool,
+        _: Duration,
+    ) -> DriverResult<usize> {
+        *lock(&self.calls) += 1;
+        (self.trouble)(*lock(&self.calls))?;
+        let count = samples.len().min(100);
+        lock(&self.writes).push((
+            time_ns.unwrap() / 1000,
+            count,
+            end_burst && count == samples.len(),
+        ));
+        Ok(count)
+    }
+    fn status(&self) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
+    fn describe(&self) -> DriverResult<Description> {
+        Err(DriverError::NotSupported)
+    }
+    fn set(&self, _: Direction, _: Knob, _: f64) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
+    fn get(&self, _: Direction, _: Knob) -> DriverResult<f64> {
+        Err(DriverError::NotSupported)
+    }
+    fn tune_off_centre(&self, _: Direction, _: f64, _: f64) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
+    fn select(&self, _: Switch, _: &str) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
+    fn selected(&self, _: Switch) -> DriverResult<String> {
+        Err(DriverError::NotSupported)
+    }
+    fn unlocked(&self) -> Vec<String> {
+        Vec::new()
+    }
+    fn start(&self, _: &str, _: &str) -> DriverResult<usize> {
+        Err(DriverError::NotSupported)
+    }
+    fn restart(&self) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
+    fn set_time(&self, _: i64) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
+    fn read(&self, _: &mut [Complex32], _: Duration) -> DriverResult<Packet> {
+        Err(DriverError::NotSupported)
+    }
+}
+
+fn scripted(trouble: fn(usize) -> DriverResult<()>) -> (Transmitter, Arc<Scripted>) {
+    let driver = Arc::new(Scripted { writes: Mutex::default(), calls: Mutex::default(), trouble });
+    let clock = Clock::new(ClockKind::Virtual, 1e6);
+    let shared = Shared::new(driver.clone(), None, clock, &Settings::new("", 1e6), false);
+    *lock(&shared.mapping) = Some(Mapping { sample: 0, time_ns: 0, sample_ns: 1000.0 });
+    lock(&shared.queue).fresh = false;
+    (Transmitter::new(Arc::new(shared)), driver)
+}
+
+const BURST: [Complex32; 128] = [Complex32::new(0.5, 0.0); 128];
+
+#[test]
+fn a_panic_in_mid_burst_still_closes_it() {
+    let (mut transmitter, driver) =
+        scripted(|call| if call == 2 { panic!("staged") } else { Ok(()) });
+    assert!(
+        catch_unwind(AssertUnwindSafe(move || transmitter.transmit(SampleTime(1016), &BURST)))
+            .is_err()
+    );
+    assert_eq!(*lock(&driver.writes), [(1000, 100, false), (1100, 1, true)]);
+}
+
+#[test]
+fn no_burst_is_sent_until_the_one_before_is_closed() {
+    let (mut transmitter, driver) =
+        scripted(
+            |call| if (2..=4).contains(&call) { Err(DriverError::Corruption) } else { Ok(()) },
+        );
+    let outcomes =
+        [1016, 2016, 3016].map(|at| transmitter.transmit(SampleTime(at), &BURST).unwrap());
+    assert_eq!(outcomes, [Submitted::Failed, Submitted::Failed, Submitted::Sent]);
+    drop(transmitter);
+    assert_eq!(
+        *lock(&driver.writes),
+        [(1000, 100, false), (1100, 1, true), (3000, 100, false), (3100, 60, true)]
+    );
+}

@@ -1,0 +1,11 @@
+//! The device layer and the mock, through the public interface.
+
+mod air;
+mod bench;
+mod channel;
+mod faults;
+mod hosted;
+mod interference;
+mod opening;
+mod resampler;
+mod timing;
