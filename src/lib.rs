@@ -1,3 +1,56 @@
-//! Keeps deadlines on the age of sensor data over one shared uplink.
+//! Keeps deadlines on the age of sensor data over one shared radio uplink.
+//!
+//! [`Run`] puts the controller on a radio or on the mock. [`scheduler`] is the algorithm alone.
+//!
+//! # A policy of your own, on the mock radio
+//!
+//! This one gives the whole slot to the oldest item. The shield and the age guard keep the others'
+//! deadlines for it.
+//!
+//! ```
+//! use freshair::scheduler::{Policy, Situation};
+//! use freshair::{Clock, Config, Run};
+//!
+//! struct OldestFirst;
+//!
+//! impl Policy for OldestFirst {
+//!     fn propose(&mut self, situation: &Situation, proposal: &mut [f64]) {
+//!         let ages = situation.ages;
+//!         let oldest = (0..ages.len()).max_by(|&a, &b| ages[a].total_cmp(&ages[b]));
+//!         proposal[oldest.unwrap_or(0)] = 1.0;
+//!     }
+//! }
+//!
+//! let config = Config::from_toml(
+//!     r#"
+//!     [[sensor]]
+//!     name = "arm"
+//!     deadline_ms = 40
+//!
+//!     [[sensor]]
+//!     name = "belt"
+//!     deadline_ms = 200
+//!     "#,
+//! )?;
+//! let summary = Run::new(config).policy(OldestFirst).clock(Clock::Virtual).slots(300).execute()?;
+//! assert_eq!(summary.model.violations, 0);
+//! assert_eq!(summary.measured.misses, 0);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+mod cli;
+mod config;
+mod link;
+mod mac;
+mod record;
+mod runtime;
 pub mod scheduler;
+
+#[doc(hidden)]
+pub use cli::main;
+pub use config::{Config, ConfigError};
+pub use record::{
+    EstimatorSummary, MeasuredSummary, ModelSummary, SensorSummary, StageSummary, Stopped, Summary,
+    TimingSummary,
+};
+pub use runtime::{Clock, Run, RunError};

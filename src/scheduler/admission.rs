@@ -61,6 +61,18 @@ impl Demand {
         set.cover(&mut grant, &mut vec![0.0; sensors]).then_some(grant)
     }
 
+    /// G = ‖Cᵀ(w·D)‖ for perfect links: the longest that the canonical gradient can be.
+    pub(crate) fn gradient_bound(&self, weights: &[f64]) -> f64 {
+        let mut steepest = vec![0.0; weights.len()];
+        for (item, weight) in weights.iter().enumerate() {
+            let service = self.cells as f64 / self.update_cells[item] as f64;
+            for (link, _) in self.pattern.row(item) {
+                steepest[link] += service * weight * self.deadlines[item];
+            }
+        }
+        steepest.iter().map(|slope| slope * slope).sum::<f64>().sqrt()
+    }
+
     /// M / (p·D·K): the share of the air that `link` needs, when it delivers with `success`.
     pub(crate) fn load_of(&self, link: usize, success: f64) -> f64 {
         self.update_cells[link] as f64 / (success * self.deadlines[link] * self.cells as f64)

@@ -63,17 +63,27 @@ impl ChannelSpec {
         if self.blocked_ms.iter().any(|(from, until)| until > from) {
             return f64::NEG_INFINITY;
         }
+        let mut draws = self.draws_db();
+        let rank = ((q * draws.len() as f64) as usize).min(draws.len() - 1);
+        *draws.select_nth_unstable_by(rank, f64::total_cmp).1
+    }
+
+    /// The mean over time of `value(snr_db)`, through fading and trace, while it is not blocked.
+    pub fn mean_of(&self, value: impl Fn(f64) -> f64) -> f64 {
+        let draws = self.draws_db();
+        draws.iter().map(|&snr_db| value(snr_db)).sum::<f64>() / draws.len() as f64
+    }
+
+    fn draws_db(&self) -> Vec<f64> {
         let levels: Vec<f64> = match self.trace() {
             Some(trace) => trace.iter().map(|&db| db.into()).collect(),
             None => vec![self.snr_db],
         };
-        let mut draws = levels.clone();
-        if self.rician_k.is_some() {
-            let fades = self.fades_db(levels.len() * (1usize << 16).div_ceil(levels.len()));
-            draws = fades.zip(levels.iter().cycle()).map(|(fade, level)| fade + level).collect();
+        if self.rician_k.is_none() {
+            return levels;
         }
-        let rank = ((q * draws.len() as f64) as usize).min(draws.len() - 1);
-        *draws.select_nth_unstable_by(rank, f64::total_cmp).1
+        let fades = self.fades_db(levels.len() * (1usize << 16).div_ceil(levels.len()));
+        fades.zip(levels.iter().cycle()).map(|(fade, level)| fade + level).collect()
     }
 
     /// Draws of the total power. The first path's cover its distribution evenly, which makes the

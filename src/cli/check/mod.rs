@@ -1,0 +1,169 @@
+//! `freshair check`.
+
+mod assessment;
+mod fixes;
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::{Value, json};
+
+use super::args::Overrides;
+use super::table::Table;
+use super::{Exit, Outcome, print};
+use crate::config::Config;
+use crate::mac::{Layout, Network};
+use crate::scheduler::admission::Verdict;
+use assessment::Assessment;
+
+/// The version of the JSON output.
+const FORMAT: u32 = 1;
+
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  freshair check cell.toml\n  freshair check cell.toml --json --set frame.slot_ms=8"
+)]
+pub(super) struct CheckArgs {
+    /// The config
+    config: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+pub(super) fn check(args: &CheckArgs) -> Outcome {
+    let config = args.overrides.load(&args.config)?;
+    let (network, assessment) = (&config.network, Assessment::of(&config));
+    let needed = Layout::guard_needed(assessment.jitter_samples);
+    let guard = needed.min(network.layout.widest_guard());
+    if guard < needed {
+        tracing::warn!(
+            "the slot has room for {guard} guard samples, and the jitter needs {needed}: bursts may overlap"
+        );
+    }
+    print(&match args.json {
+        true => format!("{:#}\n", as_json(network, guard, &assessment)),
+        false => format!(
+            "{}\n{}\n{}",
+            frame_table(network, guard),
+            timing_table(network),
+            admission_text(&assessment)
+        ),
+    })?;
+    Ok(if assessment.verdict == Verdict::Overloaded { Exit::NegativeVerdict } else { Exit::Done })
+}
+
+pub(super) fn warn_if_overloaded(config: &Config) {
+    if let (Verdict::Overloaded, load) = assessment::verdict_and_load(config) {
+        tracing::warn!(
+            "the cell is overloaded (load {load:.2}), so deadlines will be missed; `freshair check` says what would fix it"
+        );
+    }
+}
+
+/// The parts of a slot, as their JSON key, their description and their samples.
+fn frame_parts(layout: &Layout, guard: usize) -> [(&'static str, String, usize); 7] {
+    let Layout { sensors, cells, cell_bytes, .. } = *layout;
+    let (pilots, guards) = (sensors * layout.pilot_samples(), (sensors + 1) * guard);
+    let used =
+        layout.beacon_samples + pilots + layout.data_samples() + guards + layout.ranging_window();
+    [
+        ("beacon_samples", "beacon".into(), layout.beacon_samples),
+        ("pilot_samples", format!("{sensors} pilots"), pilots),
+        ("data_samples", format!("{cells} cells of {cell_bytes} bytes"), layout.data_samples()),
+        ("guard_samples", format!("{} guard times", sensors + 1), guards),
+        ("ranging_samples", "ranging window".into(), layout.ranging_window()),
+        ("idle_samples", "idle".into(), layout.slot_samples - used),
+        ("slot_samples", "slot".into(), layout.slot_samples),
+    ]
+}
+
+/// The delays, as their JSON key, their description and their milliseconds.
+fn timing_parts(network: &Network) -> [(&'static str, &'static str, f64); 4] {
+    let Network { layout, pipeline, .. } = network;
+    [
+        ("lead_ms", "transmit lead", pipeline.lead_samples),
+        ("receive_latency_ms", "receive latency allowed", pipeline.receive_samples),
+        ("compute_ms", "computing allowed", pipeline.compute_samples),
+        ("budget_ms", "budget, from a slot's end to its answer", pipeline.budget_samples(layout)),
+    ]
+    .map(|(key, what, samples)| (key, what, layout.milliseconds(samples as i64)))
+}
+
+fn as_json(network: &Network, guard: usize, assessment: &Assessment) -> Value {
+    let mut all = json!(assessment);
+    all["format"] = FORMAT.into();
+    all["frame"] = frame_parts(&network.layout, guard)
+        .into_iter()
+        .map(|(key, _, samples)| (key, samples))
+        .collect();
+    all["timing"] = timing_parts(network).into_iter().map(|(key, _, ms)| (key, ms)).collect();
+    all["timing"]["feedback_delay_slots"] = network.pipeline.feedback_delay().into();
+    all
+}
+
+fn frame_table(network: &Network, guard: usize) -> Table {
+    let layout = &network.layout;
+    let mut table =
+        Table::new(&[&format!("Frame at {} MS/s", layout.sample_rate / 1e6), "samples", "ms"]);
+    for (_, what, samples) in frame_parts(layout, guard).into_iter().filter(|part| part.2 > 0) {
+        table.row([
+            format!("  {what}"),
+            samples.to_string(),
+            format!("{:.3}", layout.milliseconds(samples as i64)),
+        ]);
+    }
+    table
+}
+
+fn timing_table(network: &Network) -> Table {
+    let mut table = Table::new(&[
+        &format!("Timing: feedback delay {} slots", network.pipeline.feedback_delay()),
+        "ms",
+    ]);
+    for (_, what, ms) in timing_parts(network) {
+        table.row([format!("  {what}"), format!("{ms:.3}")]);
+    }
+    table
+}
+
+fn admission_text(assessment: &Assessment) -> String {
+    let headings =
+        ["sensor", "deadline", "D", "update", "held to", "load", "safe grant", "lowest SNR"];
+    let mut table = Table::new(&headings);
+    let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
+    for sensor in &assessment.sensors {
+        table.row([
+            sensor.name.clone(),
+            format!("{} ms", sensor.deadline_ms),
+            sensor.model_deadline_slots.to_string(),
+            sensor.update_cells.to_string(),
+            if sensor.min_snr_db.is_finite() {
+                format!("{:.1} dB", sensor.min_snr_db)
+            } else {
+                "blocked".into()
+            },
+            format!("{:.3}", sensor.load),
+            or_dash(sensor.certified_cells.map(|cells| cells.to_string())),
+            or_dash(sensor.lowest_snr_db.map(|snr_db| format!("{snr_db:.2} dB"))),
+        ]);
+    }
+    let Assessment { load, jitter_samples, .. } = assessment;
+    let verdict = match assessment.verdict {
+        Verdict::Certified => format!(
+            "certified, at a load of {load:.3}. The safe set is never empty while each link's bound stays at\n\
+             the SNR it is held to, bursts arrive within {jitter_samples} samples of plan, and no slot is late."
+        ),
+        Verdict::Likely => format!(
+            "likely, at a load of {load:.3}. The airtime is enough on average, but no one grant is safe in\n\
+             every state, so some slots may be infeasible."
+        ),
+        Verdict::Overloaded => format!(
+            "overloaded, at a load of {load:.3}. Deadlines will be missed. To fix it:\n  - {}",
+            assessment.fixes.join(", or\n  - ")
+        ),
+    };
+    format!("{table}\nVerdict: {verdict}\n")
+}

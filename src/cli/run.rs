@@ -1,0 +1,125 @@
+//! `freshair run`.
+
+use std::path::{Path, PathBuf};
+use std::thread;
+
+use clap::Args;
+
+use super::args::{ClockArg, Overrides, seed_parser, slots_parser};
+use super::check::warn_if_overloaded;
+use super::table::Table;
+use super::{Outcome, print, progress, stop_flag};
+use crate::record::{RunFolder, Stage};
+use crate::{Config, Run, RunError, Stopped, Summary};
+
+const EXAMPLES: &str = "\
+Examples:
+  freshair run
+  freshair run cell.toml --clock virtual --slots 20000 --seed 7 --out runs/seven
+  freshair run cell.toml --set scheduler.policy=static --set scheduler.shield=false";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct RunArgs {
+    /// The config [default: a built-in mock cell of four sensors]
+    config: Option<PathBuf>,
+    /// How many slots to run [default: the config's; else five seconds on the mock, and until
+    /// Ctrl-C on a radio]
+    #[arg(long, value_name = "N", value_parser = slots_parser())]
+    slots: Option<u64>,
+    /// The seed of the mock and the emulated channels [default: the config's, else 1]
+    #[arg(long, value_name = "S", value_parser = seed_parser())]
+    seed: Option<u64>,
+    /// What paces the run
+    #[arg(long, value_enum, default_value_t)]
+    clock: ClockArg,
+    /// The run folder [default: the next runs/run-NNNN]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+pub(super) fn run(args: &RunArgs) -> Outcome {
+    let mut config = Config::load_with(args.config.as_deref(), &args.overrides.assignments)?;
+    config.slots = args.slots.or(config.slots);
+    config.seed = args.seed.unwrap_or(config.seed);
+    warn_if_overloaded(&config);
+    let out = args.out.clone().unwrap_or_else(|| RunFolder::next_in(Path::new("runs")));
+    let run = Run::new(config).clock(args.clock.into()).out(&out).stop_on(stop_flag()?);
+    let (watch, slots) = (run.watch.clone(), run.config.slots);
+    let summary = thread::scope(|scope| {
+        let (_running, done) = crossbeam_channel::bounded(0);
+        scope.spawn(move || progress::show(&watch, slots, &done));
+        run.execute()
+    })?;
+    let exit = print(&describe(&summary, &out))?;
+    if summary.errors.is_empty() {
+        Ok(exit)
+    } else {
+        Err(RunError::Failed(summary.errors.join("\n")))
+    }
+}
+
+fn describe(summary: &Summary, out: &Path) -> String {
+    let Summary { slots, model, measured, timing, .. } = summary;
+    let ended = match summary.stopped {
+        Stopped::Finished => "Finished",
+        Stopped::Interrupted => "Interrupted after",
+        Stopped::Fault => "Stopped by a fault after",
+    };
+    let folder = format!("Run folder: {}\n", out.display());
+    if *slots == 0 {
+        return format!("{ended} 0 slots, in the warm-up.\n{folder}");
+    }
+    format!(
+        "{ended} {slots} slots: {} measured misses, weighted mean age {:.1} ms.\n\
+         Model: {} violations ({} unexplained), {} infeasible slots, {} perturbed. {} slots were late.\n\
+         \n{}\n{}\n{folder}",
+        measured.misses,
+        measured.weighted_mean_age_ms,
+        model.violations,
+        model.unexplained_violations,
+        model.infeasible_slots,
+        model.perturbed_slots,
+        timing.late_slots,
+        sensor_table(summary),
+        stage_table(summary),
+    )
+}
+
+fn sensor_table(summary: &Summary) -> Table {
+    let mut headings =
+        vec!["sensor", "deadline", "peak model age", "peak measured age", "misses", "longest run"];
+    let weakly_hard = summary.sensors.iter().any(|sensor| sensor.weakly_hard_violations.is_some());
+    headings.extend(weakly_hard.then_some("(m, k) violations"));
+    let mut table = Table::new(&headings);
+    for sensor in &summary.sensors {
+        table.row([
+            sensor.name.clone(),
+            format!("{} ms", sensor.deadline_ms),
+            format!("{:.2} of {} slots", sensor.model_peak_slots, sensor.model_deadline_slots),
+            format!("{:.1} ms", sensor.measured_peak_ms),
+            sensor.measured_misses.to_string(),
+            sensor.longest_miss_run.to_string(),
+            sensor.weakly_hard_violations.map_or_else(String::new, |count| count.to_string()),
+        ]);
+    }
+    table
+}
+
+fn stage_table(summary: &Summary) -> Table {
+    let mut table = Table::new(&["stage, µs", "p50", "p99", "p99.9", "max", "budget"]);
+    for stage in
+        Stage::ALL.into_iter().filter(|stage| !matches!(stage, Stage::Control | Stage::Compute))
+    {
+        let Some(times) = summary.timing.stages.get(stage.name()) else { continue };
+        let figures = [times.p50_us, times.p99_us, times.p999_us, times.max_us]
+            .into_iter()
+            .chain(times.budget_us);
+        table.row(
+            [stage.name().to_owned()].into_iter().chain(figures.map(|time| format!("{time:.0}"))),
+        );
+    }
+    table
+}

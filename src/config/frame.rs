@@ -1,0 +1,150 @@
+//! The `[frame]` table, and the checks that the frame fits its slot and each deadline the pipeline.
+
+use super::section::{Result, Section};
+use super::source::{Source, Step};
+use crate::mac::{Layout, MOST_INDICES, Network, Pipeline, Sensor};
+
+pub(super) const KEYS: &[&str] = &[
+    "slot_ms",
+    "cells",
+    "cell_bytes",
+    "lead_ms",
+    "compute_ms",
+    "receive_latency_ms",
+    "cell_id",
+    "ranging_samples",
+    "join_wait_ms",
+];
+const MOST_CELL_BYTES: usize = 1024;
+/// A slot's samples are held in memory several times over.
+const MOST_SLOT_SAMPLES: f64 = 4e6;
+const MOST_FEEDBACK_DELAY: usize = 128;
+/// Without a calibration, a sample is taken to reach the host one USB packet late.
+const PACKET_SAMPLES: f64 = 2048.0;
+
+/// What a calibration profile says of the host's delays.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Measured {
+    pub(super) lead_ms: Option<f64>,
+    pub(super) receive_latency_ms: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Frame {
+    sample_rate: f64,
+    slot_samples: usize,
+    pub(super) cells: usize,
+    cell_bytes: usize,
+    lead_samples: usize,
+    receive_samples: usize,
+    compute_samples: usize,
+    pub(super) identity: u16,
+    ranging_samples: usize,
+    /// How long the warm-up waits for nodes.
+    pub(super) join_wait_ms: f64,
+}
+
+pub(super) fn read(section: &mut Section, sample_rate: f64, measured: Measured) -> Result<Frame> {
+    let per_ms = sample_rate / 1e3;
+    let slot_ms = section.number("slot_ms", 0.01..=MOST_SLOT_SAMPLES / per_ms, 10.0)?;
+    let slot_samples = (slot_ms * per_ms).round();
+    if (slot_ms * per_ms - slot_samples).abs() > 1e-4 {
+        return Err(section.wants("slot_ms", "a whole number of samples", slot_samples / per_ms));
+    }
+    let cells = section.count("cells", 1..=MOST_INDICES, 32)?;
+    let cell_bytes = section.count("cell_bytes", 1..=MOST_CELL_BYTES, 16)?;
+    let mut samples = |key: &str, least_ms: f64, default_ms: f64| {
+        section
+            .number(key, least_ms..=1e4, default_ms)
+            .map(|ms| (ms * per_ms - 1e-6).ceil() as usize)
+    };
+    let receive_ms = measured.receive_latency_ms.unwrap_or(PACKET_SAMPLES / per_ms);
+    Ok(Frame {
+        sample_rate,
+        slot_samples: slot_samples as usize,
+        cells,
+        cell_bytes,
+        lead_samples: samples("lead_ms", 0.01, measured.lead_ms.unwrap_or(5.0))?,
+        compute_samples: samples("compute_ms", 0.001, slot_ms / 5.0)?,
+        receive_samples: samples("receive_latency_ms", 0.0, receive_ms)?,
+        identity: section.count("cell_id", 0..=u16::MAX.into(), 1)? as u16,
+        ranging_samples: section.count("ranging_samples", 64..=8000, 1024)?,
+        join_wait_ms: section.number("join_wait_ms", 0.0..=3.6e6, 5000.0)?,
+    })
+}
+
+fn path(keys: &[&str]) -> Vec<Step> {
+    keys.iter().map(|key| Step::Key((*key).into())).collect()
+}
+
+impl Frame {
+    pub(super) fn lay_out(
+        &self,
+        source: &Source,
+        sensors: &[Sensor],
+    ) -> Result<(Layout, Pipeline)> {
+        let with_cells = |cells: usize| {
+            let shape = (cells, self.cell_bytes);
+            Network::lay_out(
+                self.sample_rate,
+                self.slot_samples,
+                shape,
+                self.ranging_samples,
+                sensors,
+            )
+        };
+        let layout = with_cells(self.cells).ok_or_else(|| {
+            source.error(&path(&["frame", "cell_bytes"]), "the modem has no such cell; try 16")
+        })?;
+        let needed = layout.least_samples();
+        if needed > self.slot_samples {
+            let fits = |cells: &usize| {
+                with_cells(*cells).is_some_and(|one| one.least_samples() <= self.slot_samples)
+            };
+            let fewer = (1..self.cells).rfind(fits).map(|cells| format!(", or cells = {cells}"));
+            let cause = format!(
+                "the frame does not fit its slot: the beacon, {} pilots and {} cells take {needed} \
+                 samples, and the slot has {}; try slot_ms = {}{}",
+                sensors.len(),
+                self.cells,
+                self.slot_samples,
+                layout.slot_ms_holding(needed),
+                fewer.unwrap_or_default()
+            );
+            return Err(source.error(&path(&["frame", "slot_ms"]), cause));
+        }
+        let pipeline =
+            Pipeline::new(&layout, self.lead_samples, self.receive_samples, self.compute_samples);
+        if pipeline.feedback_delay() > MOST_FEEDBACK_DELAY {
+            let cause = format!(
+                "with the other delays it puts {} slots in flight, and the limit is \
+                 {MOST_FEEDBACK_DELAY}; try lead_ms = {}",
+                pipeline.feedback_delay(),
+                layout.milliseconds(self.slot_samples as i64)
+            );
+            return Err(source.error(&path(&["frame", "lead_ms"]), cause));
+        }
+        Ok((layout, pipeline))
+    }
+}
+
+/// Refuses a deadline that even a perfect link with the whole slot could not keep.
+pub(super) fn check_deadlines(source: &Source, network: &Network) -> Result<()> {
+    for (index, sensor) in network.sensors.iter().enumerate() {
+        let least_slots = 1 + network.slots_lost(index).max(network.sampling_lead(index) as i64);
+        let least_samples = least_slots * network.layout.slot_samples as i64;
+        if network.deadline_samples(index) < least_samples {
+            let least_ms = network.layout.milliseconds(least_samples);
+            let cause = format!(
+                "{} ms is shorter than the pipeline: data is already {least_ms} ms old at the end \
+                 of the slot that carries it; try deadline_ms = {} or more",
+                sensor.deadline_ms,
+                (least_ms * 1e3).ceil() / 1e3
+            );
+            let key =
+                [Step::Key("sensor".into()), Step::Index(index), Step::Key("deadline_ms".into())];
+            return Err(source.error(&key, cause));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,198 @@
+//! Files and flags to validated types.
+
+mod channel;
+mod error;
+mod frame;
+mod mock;
+mod radio;
+mod rules;
+mod section;
+mod sensor;
+pub(crate) mod sigmf;
+mod source;
+pub(crate) mod text;
+mod trace;
+
+use std::path::Path;
+
+use freshair_radio::device::{self, Settings};
+
+use crate::link::LossCurve;
+use crate::mac::Network;
+pub use error::ConfigError;
+pub(crate) use error::suggest;
+pub(crate) use radio::Realtime;
+use section::Section;
+pub(crate) use sensor::Wiring;
+use source::Source;
+
+/// The version of the config format.
+const FORMAT: u64 = 1;
+const MOST_BYTES: u64 = 16 << 20;
+/// A beacon numbers its slot in 40 bits.
+pub(crate) const MOST_SLOTS: u64 = 1 << 39;
+const KEYS: &[&str] = &[
+    "format",
+    "seed",
+    "slots",
+    "radio",
+    "frame",
+    "scheduler",
+    "estimator",
+    "mock",
+    "realtime",
+    "sensor",
+];
+/// The four-sensor mock cell that runs when no config is given, and that `init` writes.
+pub(crate) const BUILT_IN: &str = include_str!("../../configs/mock.toml");
+/// The SNR that a hardware link is certified for, when nothing says what it is.
+const ASSUMED_SNR_DB: f64 = 20.0;
+
+/// How far from its plan a node's burst is taken to arrive.
+const NODE_JITTER_SAMPLES: f64 = 3.0;
+
+/// A validated config. `docs/config.md` lists its keys.
+#[derive(Debug, Clone)]
+pub struct Config {
+    source: Source,
+    /// Every key with the value that is in force.
+    resolved: toml::Table,
+    pub(crate) seed: u64,
+    pub(crate) slots: Option<u64>,
+    pub(crate) radio: Settings,
+    pub(crate) realtime: Realtime,
+    pub(crate) network: Network,
+    pub(crate) wiring: Vec<Wiring>,
+    /// The most by which the mock shifts a local burst. The controller is never told.
+    pub(crate) mock_jitter_samples: usize,
+    pub(crate) join_wait_ms: f64,
+}
+
+impl Config {
+    /// Reads a config file. The paths in it are relative to it.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        Self::load_with(Some(path.as_ref()), &[])
+    }
+
+    /// Reads a config from TOML text. The paths in it are relative to the working folder.
+    pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
+        Self::validate(Source::parse("config", Path::new(""), text)?)
+    }
+
+    /// This config with one `KEY=VALUE` changed, as `--set` takes it.
+    pub fn set(&self, assignment: &str) -> Result<Self, ConfigError> {
+        let mut source = self.source.clone();
+        source.set(assignment)?;
+        Self::validate(source)
+    }
+
+    /// Reads a file, or the built-in config, with every assignment made before any is checked.
+    pub(crate) fn load_with(
+        path: Option<&Path>,
+        assignments: &[String],
+    ) -> Result<Self, ConfigError> {
+        let mut source = match path {
+            None => Source::parse("the built-in config", Path::new(""), BUILT_IN)?,
+            Some(path) => {
+                let text = text::read(path, MOST_BYTES).map_err(|error| {
+                    let cause = format!("cannot read it: {error}. `freshair init` writes a config");
+                    ConfigError::new(path.display(), cause)
+                })?;
+                Source::parse(
+                    &path.to_string_lossy(),
+                    path.parent().unwrap_or(Path::new("")),
+                    &text,
+                )?
+            }
+        };
+        assignments.iter().try_for_each(|assignment| source.set(assignment))?;
+        Self::validate(source)
+    }
+
+    fn validate(source: Source) -> Result<Self, ConfigError> {
+        if let Some(newer) = source
+            .table
+            .get("format")
+            .and_then(toml::Value::as_integer)
+            .filter(|found| *found > FORMAT as i64)
+        {
+            let cause =
+                format!("it is {newer}, and this release reads format {FORMAT}; upgrade freshair");
+            return Err(source.error(&[source::Step::Key("format".into())], cause));
+        }
+        let mut root = Section::root(&source, KEYS)?;
+        root.count("format", 1..=FORMAT as usize, FORMAT as usize)?;
+        let seed = root.count("seed", 0..=i64::MAX as usize, 1)? as u64;
+        let slots = root.optional_count("slots", 1..=MOST_SLOTS, 500)?;
+        let mut radio = root.table("radio", radio::KEYS, radio::read)?;
+        let sample_rate = radio.sample_rate;
+        let measured = frame::Measured::default();
+        let frame = root
+            .table("frame", frame::KEYS, |section| frame::read(section, sample_rate, measured))?;
+        let rules = rules::read(&mut root)?;
+        let (mock, mock_jitter_samples) =
+            root.table("mock", mock::KEYS, |section| mock::read(section, sample_rate))?;
+        radio.mock = mock;
+        let realtime = root.table("realtime", radio::REALTIME_KEYS, radio::read_realtime)?;
+        let context = sensor::Context {
+            sample_rate,
+            cells: frame.cells,
+            on_mock: device::is_mock(&radio.device),
+            risk: rules.risk,
+            cable_snr_db: ASSUMED_SNR_DB,
+        };
+        let (sensors, wiring) = sensor::read_all(&mut root, &context)?;
+        let (layout, pipeline) = frame.lay_out(&source, &sensors)?;
+        let network = Network {
+            identity: frame.identity,
+            curve: LossCurve::of_modem(layout.format.bytes()),
+            known_jitter_samples: None,
+            layout,
+            pipeline,
+            sensors,
+            rules,
+        };
+        frame::check_deadlines(&source, &network)?;
+        let resolved = root.into_resolved();
+        let join_wait_ms = frame.join_wait_ms;
+        Ok(Self {
+            source,
+            resolved,
+            seed,
+            slots,
+            radio,
+            realtime,
+            network,
+            wiring,
+            mock_jitter_samples,
+            join_wait_ms,
+        })
+    }
+
+    /// The config with every default, its seed and its length filled in. It runs as it is.
+    pub(crate) fn resolved_toml(&self) -> String {
+        let mut table = self.resolved.clone();
+        table.insert("seed".into(), (self.seed as i64).into());
+        if let Some(slots) = self.slots {
+            table.insert("slots".into(), (slots as i64).into());
+        }
+        table.to_string()
+    }
+
+    /// The arrival error that `check` plans for. A run measures its own.
+    pub(crate) fn expected_jitter_samples(&self) -> f64 {
+        let any_remote = self.network.sensors.iter().any(|sensor| sensor.remote);
+        let least = if any_remote { NODE_JITTER_SAMPLES } else { 1.0 };
+        let mock = if device::is_mock(&self.radio.device) { self.mock_jitter_samples } else { 0 };
+        self.network.known_jitter_samples.unwrap_or(0.0).max(least + mock as f64)
+    }
+
+    /// The index of the sensor called `name`.
+    pub(crate) fn sensor_named(&self, name: &str) -> Result<usize, ConfigError> {
+        let names = self.network.sensors.iter().map(|sensor| sensor.name.as_str());
+        names.clone().position(|known| known == name).ok_or_else(|| {
+            let cause = format!("there is no sensor `{name}`; {}", suggest(name, names));
+            self.source.error(&[source::Step::Key("sensor".into())], cause)
+        })
+    }
+}

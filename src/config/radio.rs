@@ -1,0 +1,66 @@
+//! The `[radio]` and `[realtime]` tables.
+
+use freshair_radio::device::Settings;
+
+use super::section::{Result, Section};
+
+pub(super) const KEYS: &[&str] = &[
+    "device",
+    "sample_rate",
+    "frequency",
+    "tx_gain_db",
+    "rx_gain_db",
+    "bandwidth",
+    "lo_offset",
+    "tx_antenna",
+    "rx_antenna",
+    "clock_source",
+    "time_source",
+    "tx_stream_args",
+    "rx_stream_args",
+    "calibration",
+];
+pub(super) const REALTIME_KEYS: &[&str] = &["priority", "cpus", "lock_memory"];
+
+pub(super) fn read(section: &mut Section) -> Result<Settings> {
+    let device = section.text("device", "driver=uhd")?.unwrap_or_else(|| "mock".into());
+    if device != "mock" && !device.contains('=') {
+        let wanted = "\"mock\", \"air=PATH\" or SoapySDR arguments";
+        return Err(section.wants("device", wanted, "\"driver=uhd\""));
+    }
+    section.resolve("device", &device);
+    let mut settings = Settings::new(&device, section.number("sample_rate", 1e4..=2e8, 2.5e6)?);
+    settings.frequency = section.optional_number("frequency", 1e5..=1e11, 2.45e9)?;
+    settings.tx_gain_db = section.optional_number("tx_gain_db", -100.0..=200.0, 30.0)?;
+    settings.rx_gain_db = section.optional_number("rx_gain_db", -100.0..=200.0, 30.0)?;
+    settings.bandwidth = section.optional_number("bandwidth", 1e4..=1e9, 5e6)?;
+    settings.lo_offset = section.optional_number("lo_offset", -1e9..=1e9, 3e6)?;
+    settings.tx_antenna = section.text("tx_antenna", "TX/RX")?;
+    settings.rx_antenna = section.text("rx_antenna", "RX2")?;
+    settings.clock_source = section.text("clock_source", "external")?;
+    settings.time_source = section.text("time_source", "external")?;
+    settings.tx_stream_args = section.text("tx_stream_args", "latency=0")?.unwrap_or_default();
+    settings.rx_stream_args = section.text("rx_stream_args", "latency=0")?.unwrap_or_default();
+    Ok(settings)
+}
+
+/// What the radio threads ask of the operating system.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Realtime {
+    /// A SCHED_FIFO priority.
+    pub(crate) priority: Option<u8>,
+    /// The CPUs of the receive, control and transmit threads, taken in turn.
+    pub(crate) cpus: Vec<usize>,
+    pub(crate) lock_memory: bool,
+}
+
+pub(super) fn read_realtime(section: &mut Section) -> Result<Realtime> {
+    let cpus = ("a list of CPU numbers under 1024", "[1, 2, 3]");
+    Ok(Realtime {
+        priority: section.optional_count("priority", 1..=99, 50)?.map(|priority| priority as u8),
+        cpus: (section
+            .optional("cpus", cpus, |cpus: &Vec<usize>| cpus.iter().all(|cpu| *cpu < 1024))?)
+        .unwrap_or_default(),
+        lock_memory: section.flag("lock_memory", false)?,
+    })
+}

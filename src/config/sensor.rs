@@ -1,0 +1,187 @@
+//! The `[[sensor]]` tables.
+
+use std::net::{Ipv4Addr, SocketAddr};
+
+use freshair_radio::mock::ChannelSpec;
+use toml::Value;
+
+use super::channel;
+use super::error::suggest;
+use super::section::{Result, Section};
+use crate::mac::{MOST_INDICES, Sampling, Sensor};
+
+const KEYS: &[&str] = &[
+    "name",
+    "deadline_ms",
+    "weight",
+    "update_cells",
+    "refreshes",
+    "min_snr_db",
+    "remote",
+    "sample_period_ms",
+    "weakly_hard",
+    "listen",
+    "forward",
+    "channel",
+];
+const MOST_NAME_CHARACTERS: usize = 200;
+/// An hour.
+const MOST_MILLISECONDS: f64 = 3.6e6;
+const MOST_WINDOW_SLOTS: usize = 1_000_000;
+
+/// How a sensor is wired up, beyond what the MAC knows of it.
+#[derive(Debug, Clone)]
+pub(crate) struct Wiring {
+    /// `None` on hardware when the config gives none: the burst goes out as it is.
+    pub(crate) channel: Option<ChannelSpec>,
+    /// Where its application sends its data, and where the controller passes that on to.
+    pub(crate) listen: Option<SocketAddr>,
+    pub(crate) forward: Option<SocketAddr>,
+    /// `min_snr_db`, if the config gives it.
+    pub(crate) min_snr_db: Option<f64>,
+}
+
+/// What the sensors' tables depend on.
+pub(super) struct Context {
+    pub(super) sample_rate: f64,
+    pub(super) cells: usize,
+    pub(super) on_mock: bool,
+    pub(super) risk: f64,
+    /// The SNR of a sensor that has no channel.
+    pub(super) cable_snr_db: f64,
+}
+
+pub(super) fn read_all(
+    root: &mut Section,
+    context: &Context,
+) -> Result<(Vec<Sensor>, Vec<Wiring>)> {
+    let tables = root.raw("sensor").and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
+    if tables.len() > MOST_INDICES {
+        let cause = format!("there are {} sensors; keep to {MOST_INDICES}", tables.len());
+        return Err(root.error("sensor", cause));
+    }
+    let mut index = 0..;
+    let sensors = root.tables("sensor", Some(KEYS), |section| {
+        read(section, index.next().unwrap_or(0), tables, context)
+    })?;
+    if sensors.is_empty() {
+        let cause = "there is none; add [[sensor]] with name = \"arm\" and deadline_ms = 90";
+        return Err(root.error("sensor", cause));
+    }
+    if sensors.iter().all(|(sensor, _)| sensor.weight == 0.0) {
+        return Err(root.error("sensor", "every weight is 0; give one sensor weight = 1"));
+    }
+    Ok(sensors.into_iter().unzip())
+}
+
+fn name_of(table: &Value) -> &str {
+    table.get("name").and_then(Value::as_str).unwrap_or("")
+}
+
+/// A leading sign would make a formula of the name in a spreadsheet, and a control character a
+/// command in a terminal.
+fn is_plain(name: &str) -> bool {
+    name.starts_with(char::is_alphanumeric)
+        && !name.contains(char::is_control)
+        && name.chars().count() <= MOST_NAME_CHARACTERS
+}
+
+fn read(
+    section: &mut Section,
+    index: usize,
+    all: &[Value],
+    context: &Context,
+) -> Result<(Sensor, Wiring)> {
+    let plain =
+        "text that starts with a letter or digit, has no control character and at most 200 others";
+    let name: Option<String> =
+        section.optional("name", (plain, "\"arm\""), |name: &String| is_plain(name))?;
+    let name = name.ok_or_else(|| section.wants("name", plain, "\"arm\""))?;
+    if all[..index].iter().any(|earlier| name_of(earlier) == name) {
+        let cause =
+            format!("an earlier sensor has this name too; try name = \"{name}-{}\"", index + 1);
+        return Err(section.error("name", cause));
+    }
+    let deadline_ms = (section.optional_number("deadline_ms", 0.001..=MOST_MILLISECONDS, 90.0)?)
+        .ok_or_else(|| section.wants("deadline_ms", "a time", 90))?;
+    let weight = section.number("weight", 0.0..=1e9, 1.0)?;
+    let update_cells = section.count("update_cells", 1..=MOST_INDICES, context.cells)?;
+    let carries = read_refreshes(section, index, update_cells, all, context)?;
+    let min_snr_db = section.optional_number("min_snr_db", -100.0..=200.0, 10.0)?;
+    let remote = section.flag("remote", false)?;
+    let period_ms = section.optional_number("sample_period_ms", 0.0..=MOST_MILLISECONDS, 50.0)?;
+    let weakly_hard = section.optional(
+        "weakly_hard",
+        ("[m, k] with 1 ≤ m ≤ k ≤ 1000000: m slots in time among any k", "[9, 10]"),
+        |&[m, k]: &[usize; 2]| 1 <= m && m <= k && k <= MOST_WINDOW_SLOTS,
+    )?;
+    let (listen, forward) = (address(section, "listen")?, address(section, "forward")?);
+    let channel = match section.raw("channel").is_some() || context.on_mock {
+        true => Some(section.table("channel", channel::KEYS, channel::read)?),
+        false => None,
+    };
+    let usual_snr_db = channel.as_ref().map(|channel| channel.snr_quantile_db(context.risk));
+    let sensor = Sensor {
+        name,
+        deadline_ms,
+        weight,
+        update_cells,
+        carries,
+        remote,
+        sampling: Sampling {
+            period_samples: (period_ms.unwrap_or(0.0) * context.sample_rate / 1e3).round() as i64,
+            external: listen.is_some(),
+        },
+        weakly_hard: weakly_hard.map(<(usize, usize)>::from),
+        min_snr_db: min_snr_db.or(usual_snr_db).unwrap_or(context.cable_snr_db),
+    };
+    Ok((sensor, Wiring { channel, listen, forward, min_snr_db }))
+}
+
+/// The items that sensor `index` carries, its own first.
+fn read_refreshes(
+    section: &mut Section,
+    index: usize,
+    update_cells: usize,
+    all: &[Value],
+    context: &Context,
+) -> Result<Vec<usize>> {
+    let names: Option<Vec<String>> =
+        section.optional("refreshes", ("a list of sensors' names", "[\"arm\"]"), |_| true)?;
+    let mut carries = vec![index];
+    for name in names.unwrap_or_default() {
+        let Some(item) = all.iter().position(|other| name_of(other) == name) else {
+            let hint = suggest(&name, all.iter().map(name_of));
+            return Err(section.error("refreshes", format!("there is no sensor `{name}`; {hint}")));
+        };
+        let size =
+            all[item].get("update_cells").and_then(|size| size.clone().try_into::<f64>().ok());
+        let size = size.unwrap_or(context.cells as f64);
+        if size != update_cells as f64 {
+            let cause = format!(
+                "`{name}` has updates of {size} cells and this sensor of {update_cells}, but their \
+                 cells must match one to one; try update_cells = {size}"
+            );
+            return Err(section.error("refreshes", cause));
+        }
+        if !carries.contains(&item) {
+            carries.push(item);
+        }
+    }
+    Ok(carries)
+}
+
+/// A UDP port on loopback, or any address with its port.
+fn address(section: &mut Section, key: &str) -> Result<Option<SocketAddr>> {
+    let address = match section.raw(key) {
+        None => return Ok(None),
+        Some(Value::Integer(port)) => {
+            u16::try_from(*port).ok().map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)))
+        }
+        Some(Value::String(text)) => text.replace("localhost", "127.0.0.1").parse().ok(),
+        Some(_) => None,
+    };
+    let address = address.filter(|address| address.port() != 0);
+    section.resolve(key, address.map(|address| address.to_string()));
+    address.map(Some).ok_or_else(|| section.wants(key, "a UDP port, or \"ADDRESS:PORT\"", 9000))
+}

@@ -1,0 +1,87 @@
+//! The beacon: the controller's time and one slot's plan, on the air.
+
+mod bits;
+mod format;
+
+use std::ops::Range;
+
+use freshair_radio::Complex32;
+use freshair_radio::phy::{Demodulator, Modulator, Pilot, Preamble};
+
+use super::{Network, Plan, Slot};
+pub(crate) use format::Refusal;
+pub(super) use format::Shape;
+use format::{CELL_BYTES, Codec, cell_format};
+
+/// Beacons share one CRC key, so that a node can tell a stranger's from noise, and say so.
+const KEY: u32 = 0;
+
+pub(crate) struct BeaconWriter {
+    codec: Codec,
+    modulator: Modulator,
+    bytes: Vec<u8>,
+}
+
+impl BeaconWriter {
+    pub(crate) fn new(network: &Network) -> Self {
+        let codec = Codec::new(network);
+        Self {
+            modulator: Modulator::new(cell_format(), Preamble::Beacon, KEY),
+            bytes: vec![0; codec.shape.cells * CELL_BYTES],
+            codec,
+        }
+    }
+
+    /// Modulates the beacon of `slot` into the start of `out`.
+    pub(crate) fn modulate(&mut self, slot: Slot, plan: Option<&Plan>, out: &mut [Complex32]) {
+        self.codec.write(slot, plan, &mut self.bytes);
+        self.modulator.modulate(&self.bytes, out);
+    }
+}
+
+/// A beacon of our network.
+pub(crate) struct Beacon<'a> {
+    pub(crate) slot: Slot,
+    pub(crate) plan: Option<&'a Plan>,
+}
+
+pub(crate) struct BeaconReader {
+    codec: Codec,
+    demodulator: Demodulator,
+    bytes: Vec<u8>,
+    plan: Plan,
+}
+
+impl BeaconReader {
+    pub(crate) fn new(network: &Network) -> Self {
+        let codec = Codec::new(network);
+        Self {
+            demodulator: Demodulator::new(cell_format(), Preamble::Beacon, KEY, codec.shape.cells),
+            bytes: Vec::with_capacity(codec.shape.cells * CELL_BYTES),
+            plan: Plan::empty(&network.layout),
+            codec,
+        }
+    }
+
+    /// Looks for a beacon's pilot that starts within `starts`.
+    pub(crate) fn find(&mut self, samples: &[Complex32], starts: Range<usize>) -> Option<Pilot> {
+        self.demodulator.find_pilot(samples, starts)
+    }
+
+    /// Decodes the beacon behind the pilot that was just found.
+    pub(crate) fn read(
+        &mut self,
+        samples: &[Complex32],
+        pilot: &Pilot,
+    ) -> Result<Beacon<'_>, Refusal> {
+        self.bytes.clear();
+        self.demodulator.queue(samples, pilot, self.codec.shape.cells);
+        self.demodulator.decode(|position, cell| {
+            if let Some(cell) = cell.filter(|_| self.bytes.len() == position * CELL_BYTES) {
+                self.bytes.extend_from_slice(cell);
+            }
+        });
+        let (slot, planned) = self.codec.parse(&self.bytes, &mut self.plan)?;
+        Ok(Beacon { slot, plan: planned.then_some(&self.plan) })
+    }
+}

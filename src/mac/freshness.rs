@@ -1,0 +1,143 @@
+//! The sample time of every cell at the controller: the measured age, and which cells to ask for.
+
+use std::ops::Range;
+
+use freshair_radio::SampleTime;
+
+use super::{Network, Slot};
+
+/// For each cell of each item, the sample time that has arrived and the one that is on its way.
+pub(super) struct Freshness {
+    cells_of: Vec<Range<usize>>,
+    deadline_samples: Vec<i64>,
+    slot_samples: i64,
+    known: Vec<i64>,
+    /// As `known`, with the cells in flight counted as delivered.
+    planned: Vec<i64>,
+    /// For each item, the last slot in which each planned cell can be refreshed in time, ascending.
+    due: Vec<i64>,
+    /// The least of each item's `known` and `planned`.
+    stalest_known: Vec<i64>,
+    stalest_planned: Vec<i64>,
+    /// Items whose `planned` may differ from `known`, and items whose `due` is out of date.
+    hopeful: Vec<bool>,
+    changed: Vec<bool>,
+    order: Vec<(i64, u16)>,
+}
+
+impl Freshness {
+    pub(super) fn new(network: &Network) -> Self {
+        let sensors = network.sensors.len();
+        let sizes = network.sensors.iter().map(|sensor| sensor.update_cells);
+        let total = sizes.clone().sum();
+        let cells_of = sizes.scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end));
+        Self {
+            cells_of: cells_of.collect(),
+            deadline_samples: (0..sensors).map(|item| network.deadline_samples(item)).collect(),
+            slot_samples: network.layout.slot_samples as i64,
+            known: vec![0; total],
+            planned: vec![0; total],
+            due: vec![0; total],
+            stalest_known: vec![0; sensors],
+            stalest_planned: vec![0; sensors],
+            hopeful: vec![false; sensors],
+            changed: vec![true; sensors],
+            order: Vec::with_capacity(super::MOST_INDICES),
+        }
+    }
+
+    pub(super) fn start_fresh(&mut self, network: &Network, first: Slot) {
+        for (item, cells) in self.cells_of.iter().enumerate() {
+            let time = network.first_sample_time(item, first).0;
+            self.known[cells.clone()].fill(time);
+            self.stalest_known[item] = time;
+            self.hopeful[item] = true;
+        }
+    }
+
+    pub(super) fn stalest_known(&self, item: usize) -> SampleTime {
+        SampleTime(self.stalest_known[item])
+    }
+
+    pub(super) fn stalest_planned(&self, item: usize) -> SampleTime {
+        SampleTime(self.stalest_planned[item])
+    }
+
+    /// Takes a burst's delivered cells.
+    pub(super) fn deliver(
+        &mut self,
+        item: usize,
+        indices: impl Iterator<Item = u16>,
+        time: SampleTime,
+    ) {
+        let known = &mut self.known[self.cells_of[item].clone()];
+        for index in indices {
+            known[usize::from(index)] = known[usize::from(index)].max(time.0);
+        }
+        self.stalest_known[item] = known.iter().copied().min().unwrap_or(time.0);
+        self.hopeful[item] = true;
+    }
+
+    /// Drops all hope in cells in flight, so that it can be laid on again from what is now known.
+    pub(super) fn forget_in_flight(&mut self) {
+        for (item, cells) in self.cells_of.iter().enumerate() {
+            if std::mem::take(&mut self.hopeful[item]) {
+                self.planned[cells.clone()].copy_from_slice(&self.known[cells.clone()]);
+                self.changed[item] = true;
+            }
+        }
+    }
+
+    /// Counts a cell in flight as delivered.
+    pub(super) fn expect(&mut self, item: usize, index: u16, time: SampleTime) {
+        let planned = &mut self.planned[self.cells_of[item].start + usize::from(index)];
+        *planned = time.0.max(*planned);
+        (self.hopeful[item], self.changed[item]) = (true, true);
+    }
+
+    /// The first slot that would end with `item` over its deadline, were `time` its stalest.
+    pub(super) fn due_slot(&self, item: usize, time: SampleTime) -> Slot {
+        Slot((time.0 + self.deadline_samples[item]).div_euclid(self.slot_samples))
+    }
+
+    /// The slot in which this cell is due if nothing in flight arrives.
+    pub(super) fn known_due(&self, item: usize, index: u16) -> Slot {
+        self.due_slot(item, SampleTime(self.known[self.cells_of[item].start + usize::from(index)]))
+    }
+
+    /// Brings [`due`](Self::due) and [`stalest_planned`](Self::stalest_planned) up to date.
+    pub(super) fn sort(&mut self) {
+        for item in 0..self.cells_of.len() {
+            if std::mem::take(&mut self.changed[item]) {
+                let cells = self.cells_of[item].clone();
+                self.due[cells.clone()].copy_from_slice(&self.planned[cells.clone()]);
+                self.due[cells.clone()].sort_unstable();
+                self.stalest_planned[item] = self.due[cells.start];
+                for cell in cells {
+                    self.due[cell] = self.due_slot(item, SampleTime(self.due[cell])).0;
+                }
+            }
+        }
+    }
+
+    /// The slot numbers in which `item`'s cells are due, ascending.
+    pub(super) fn due(&self, item: usize) -> &[i64] {
+        &self.due[self.cells_of[item].clone()]
+    }
+
+    /// Appends the `count` cells that a link carrying `items` should send: oldest first, as judged
+    /// against each item's deadline, and round again if there is room for repeats.
+    pub(super) fn choose(&mut self, items: &[usize], count: usize, indices: &mut Vec<u16>) {
+        let expiry = |index: usize| {
+            let of = |&item: &usize| {
+                self.planned[self.cells_of[item].start + index] + self.deadline_samples[item]
+            };
+            items.iter().map(of).min().unwrap_or(0)
+        };
+        self.order.clear();
+        let size = self.cells_of[items[0]].len();
+        self.order.extend((0..size).map(|index| (expiry(index), index as u16)));
+        self.order.sort_unstable();
+        indices.extend(self.order.iter().cycle().take(count).map(|cell| cell.1));
+    }
+}

@@ -1,0 +1,125 @@
+//! The controller's receiver: one slot of samples and its plan, to pilots and cells.
+
+use std::ops::Range;
+
+use freshair_radio::Complex32;
+use freshair_radio::phy::{Demodulator, Preamble};
+
+use super::cell::{Header, Stamp};
+use super::{BEACON_START, Layout, Network, Plan};
+use crate::link::PilotPower;
+
+/// A pilot is looked for this far beyond the half of the guard time that is its own, so that
+/// jitter which outgrows the guard is still measured.
+const SEARCH_BEYOND_GUARD: usize = 40;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct HeardPilot {
+    /// e: how long after its planned start it came.
+    pub(crate) error_samples: f64,
+    pub(crate) power: PilotPower,
+}
+
+/// What became of one granted cell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum HeardCell {
+    Lost,
+    /// Its CRC held, and it is the cell that the plan asked for. A sensor with no data sends no stamp.
+    Delivered(Option<Stamp>),
+}
+
+/// One slot, as it was received.
+#[derive(Debug, Clone)]
+pub(crate) struct Heard {
+    pub(crate) pilots: Vec<Option<HeardPilot>>,
+    /// Bursts that fell among samples which the radio lost.
+    pub(crate) unobserved: Vec<bool>,
+    /// One for each of the plan's indices.
+    pub(crate) cells: Vec<HeardCell>,
+    /// The payload of each of them.
+    pub(crate) payloads: Vec<u8>,
+    /// How late the pilot in the ranging window was, in samples.
+    pub(crate) ranging_delay: Option<f64>,
+}
+
+impl Heard {
+    pub(crate) fn new(layout: &Layout) -> Self {
+        Self {
+            pilots: vec![None; layout.sensors],
+            unobserved: vec![false; layout.sensors],
+            cells: Vec::with_capacity(layout.cells),
+            payloads: vec![0; layout.cells * layout.cell_bytes],
+            ranging_delay: None,
+        }
+    }
+}
+
+pub(crate) struct Listener {
+    layout: Layout,
+    demodulator: Demodulator,
+    /// The sensor, and the place in the plan, of each cell that is queued for decoding.
+    queued: Vec<(usize, usize)>,
+    pub(crate) heard: Heard,
+}
+
+impl Listener {
+    pub(crate) fn new(network: &Network) -> Self {
+        let layout = network.layout;
+        let key = network.identity.into();
+        Self {
+            demodulator: Demodulator::new(layout.format, Preamble::Sensor, key, layout.cells),
+            queued: Vec::with_capacity(layout.cells),
+            heard: Heard::new(&layout),
+            layout,
+        }
+    }
+
+    /// Fills [`heard`](Self::heard) from the slot of `plan`. `lost` spans the samples that are missing.
+    pub(crate) fn listen(
+        &mut self,
+        samples: &[Complex32],
+        plan: &Plan,
+        lost: Option<&Range<usize>>,
+    ) {
+        let Self { layout, demodulator, queued, heard } = self;
+        let reach = plan.guard / 2 + SEARCH_BEYOND_GUARD;
+        queued.clear();
+        for burst in plan.bursts(layout) {
+            let end = burst.start + layout.format.burst_samples(burst.cells.len());
+            heard.unobserved[burst.sensor] =
+                lost.is_some_and(|lost| lost.start < end && burst.start < lost.end);
+            let pilot =
+                demodulator.find_pilot(samples, burst.start - reach..burst.start + reach + 1);
+            heard.pilots[burst.sensor] = pilot.map(|pilot| HeardPilot {
+                error_samples: pilot.start - burst.start as f64,
+                power: PilotPower {
+                    signal: pilot.effective_power.into(),
+                    noise: pilot.noise_power.into(),
+                },
+            });
+            if let Some(pilot) = pilot.filter(|_| !burst.cells.is_empty()) {
+                demodulator.queue(samples, &pilot, burst.cells.len());
+                queued.extend(burst.cells.map(|place| (burst.sensor, place)));
+            }
+        }
+
+        heard.ranging_delay = plan.ranging.and_then(|_| {
+            let start = layout.ranging_start();
+            let window = start - BEACON_START..start + layout.ranging_samples;
+            demodulator.find_pilot(samples, window).map(|pilot| pilot.start - start as f64)
+        });
+
+        heard.cells.clear();
+        heard.cells.resize(plan.indices.len(), HeardCell::Lost);
+        let slot_end = layout.start_of(plan.slot + 1);
+        demodulator.decode(|position, cell| {
+            let (sensor, place) = queued[position];
+            if let Some((header, payload)) = cell.and_then(|cell| Header::parse(cell, slot_end))
+                && (header.sensor, header.index) == (sensor, plan.indices[place])
+            {
+                heard.cells[place] = HeardCell::Delivered(header.stamp);
+                heard.payloads[place * payload.len()..][..payload.len()].copy_from_slice(payload);
+            }
+        });
+    }
+}

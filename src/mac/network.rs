@@ -1,0 +1,159 @@
+//! The validated description of one controller and its sensors.
+
+use freshair_radio::SampleTime;
+use freshair_radio::phy::CellFormat;
+
+use super::{HEADER_BYTES, Layout, Pipeline, Slot, beacon};
+use crate::link::LossCurve;
+use crate::scheduler::Options;
+use crate::scheduler::grant::Fallback;
+
+/// When a sensor has new data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Sampling {
+    /// Samples of air time between its readings; 0 when it can be read at any moment.
+    pub(crate) period_samples: i64,
+    /// Whether an application feeds it, at moments that the controller cannot know.
+    pub(crate) external: bool,
+}
+
+impl Sampling {
+    /// The time of the newest reading at `now`. For an application, the oldest that it should be.
+    pub(crate) fn newest_at(self, now: SampleTime) -> SampleTime {
+        match self.period_samples {
+            period if self.external || period == 0 => SampleTime(now.0 - period),
+            period => SampleTime(now.0 - now.0.rem_euclid(period)),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Sensor {
+    pub(crate) name: String,
+    pub(crate) deadline_ms: f64,
+    pub(crate) weight: f64,
+    /// M.
+    pub(crate) update_cells: usize,
+    /// The items that this sensor's cells refresh, its own first.
+    pub(crate) carries: Vec<usize>,
+    pub(crate) remote: bool,
+    pub(crate) sampling: Sampling,
+    /// At least m of any k slots in a row must end within the deadline.
+    pub(crate) weakly_hard: Option<(usize, usize)>,
+    /// The SNR that admission certifies for.
+    pub(crate) min_snr_db: f64,
+}
+
+/// Where ε comes from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Epsilon {
+    Measured,
+    Fixed(f64),
+}
+
+/// How the controller decides.
+#[derive(Debug, Clone)]
+pub(crate) struct Rules {
+    pub(crate) options: Options,
+    pub(crate) guard: bool,
+    pub(crate) fallback: Fallback,
+    pub(crate) epsilon: Epsilon,
+    /// Whether a link counts only when it is all but sure to deliver.
+    pub(crate) outcome_wise: bool,
+    /// The share of slots in which a link's bound may fail.
+    pub(crate) risk: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Network {
+    /// Tells this network's beacons and cells from a neighbour's.
+    pub(crate) identity: u16,
+    pub(crate) layout: Layout,
+    pub(crate) pipeline: Pipeline,
+    pub(crate) sensors: Vec<Sensor>,
+    pub(crate) rules: Rules,
+    pub(crate) curve: LossCurve,
+    /// δ as it is known before the run, from a calibration profile.
+    pub(crate) known_jitter_samples: Option<f64>,
+}
+
+impl Network {
+    /// The layout of a frame for these sensors, which may not fit its slot. `None` if the modem has
+    /// no cell that long.
+    pub(crate) fn lay_out(
+        sample_rate: f64,
+        slot_samples: usize,
+        (cells, cell_bytes): (usize, usize),
+        ranging_samples: usize,
+        sensors: &[Sensor],
+    ) -> Option<Layout> {
+        let remote = sensors.iter().any(|sensor| sensor.remote);
+        Some(Layout {
+            sample_rate,
+            slot_samples,
+            sensors: sensors.len(),
+            cells,
+            cell_bytes,
+            format: CellFormat::new(HEADER_BYTES + cell_bytes).ok()?,
+            beacon_samples: beacon::Shape::new(cells, sensors).samples(),
+            ranging_samples: if remote { ranging_samples } else { 0 },
+        })
+    }
+
+    /// The oldest that `sensor`'s data may be at a slot's end, in samples.
+    pub(crate) fn deadline_samples(&self, sensor: usize) -> i64 {
+        (self.sensors[sensor].deadline_ms * self.layout.sample_rate / 1e3 + 1e-6) as i64
+    }
+
+    /// The slots of a deadline that the model loses: data is sampled before it is sent, and a slow
+    /// sensor's is up to a period old by then.
+    pub(crate) fn slots_lost(&self, sensor: usize) -> i64 {
+        let slot = self.layout.slot_samples;
+        let period = self.sensors[sensor].sampling.period_samples as usize;
+        let slow = if period > slot { period.div_ceil(slot) } else { 0 };
+        (self.pipeline.lead_samples.div_ceil(slot) + slow) as i64
+    }
+
+    /// D.
+    pub(crate) fn deadline_slots(&self, sensor: usize) -> i64 {
+        self.deadline_samples(sensor) / self.layout.slot_samples as i64 - self.slots_lost(sensor)
+    }
+
+    /// How many slots before a slot starts `sensor` takes the data for it: a local sensor when the
+    /// slot that it answers ends, a node at the beacon with its grant.
+    pub(crate) fn sampling_lead(&self, sensor: usize) -> usize {
+        let pipeline = &self.pipeline;
+        if self.sensors[sensor].remote { pipeline.grant_ahead } else { pipeline.send_delay - 1 }
+    }
+
+    /// The sample time that `sensor`'s cells in `slot` are believed to carry.
+    pub(crate) fn sample_time_for(&self, sensor: usize, slot: Slot) -> SampleTime {
+        let taken = self.layout.start_of(slot - self.sampling_lead(sensor));
+        self.sensors[sensor].sampling.newest_at(taken)
+    }
+
+    /// The sample time of every cell of `sensor` when the run starts at `origin`: as fresh as if
+    /// all of them had arrived in the slot before.
+    pub(crate) fn first_sample_time(&self, sensor: usize, origin: Slot) -> SampleTime {
+        self.layout.start_of(origin - 1 - self.sampling_lead(sensor))
+    }
+
+    /// A digest of all that a node and its controller must agree on.
+    pub(crate) fn fingerprint(&self) -> u32 {
+        const CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+        let Layout { sample_rate, slot_samples, cells, cell_bytes, ranging_samples, .. } =
+            self.layout;
+        let mut digest = CRC.digest();
+        let rate = sample_rate.round() as usize;
+        let ahead = self.pipeline.grant_ahead;
+        for number in [rate, slot_samples, cells, cell_bytes, ranging_samples, ahead] {
+            digest.update(&(number as u64).to_be_bytes());
+        }
+        for sensor in &self.sensors {
+            digest.update(sensor.name.as_bytes());
+            digest.update(&[0, u8::from(sensor.remote)]);
+            digest.update(&(sensor.update_cells as u16).to_be_bytes());
+        }
+        digest.finalize()
+    }
+}

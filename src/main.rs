@@ -1,0 +1,5 @@
+//! The `freshair` program.
+
+fn main() -> std::process::ExitCode {
+    freshair::main()
+}

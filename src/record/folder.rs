@@ -1,0 +1,80 @@
+//! Makes a run's folder, without ever overwriting another run.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+pub(super) const CONFIG: &str = "config.toml";
+pub(super) const MANIFEST: &str = "manifest.json";
+pub(super) const SLOTS: &str = "slots.csv";
+pub(super) const LATENCY: &str = "latency.hlog";
+pub(super) const SUMMARY: &str = "summary.json";
+
+#[derive(Debug, Clone)]
+pub(crate) struct RunFolder(PathBuf);
+
+impl RunFolder {
+    /// The first of `runs/run-0001`, `runs/run-0002`, ... that comes after all that exist.
+    pub(crate) fn next_in(parent: &Path) -> PathBuf {
+        let number =
+            |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix("run-")?.parse().ok();
+        let taken = fs::read_dir(parent).into_iter().flatten().flatten().filter_map(number);
+        parent.join(format!("run-{:04}", taken.max().unwrap_or(0_u64).saturating_add(1)))
+    }
+
+    /// Refuses a path that holds any of a run's files.
+    pub(crate) fn check_free(path: &Path) -> Result<(), String> {
+        if path.exists() && !path.is_dir() {
+            return Err("it is a file; give --out a new folder".into());
+        }
+        let names = [SLOTS, SUMMARY, LATENCY, MANIFEST, CONFIG];
+        match names.iter().find(|name| path.join(name).symlink_metadata().is_ok()) {
+            Some(name) => Err(format!(
+                "it already holds {name}, and a run never overwrites; give --out a new folder"
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn create(
+        path: &Path,
+        config: &str,
+        manifest: &super::Manifest,
+    ) -> io::Result<Self> {
+        let folder = Self(path.to_owned());
+        fs::create_dir_all(path).map_err(|error| folder.explain("", error))?;
+        folder.write(CONFIG, config.as_bytes())?;
+        folder.write_json(MANIFEST, manifest)?;
+        Ok(folder)
+    }
+
+    /// `error`, with the file that it is about.
+    pub(super) fn explain(&self, name: &str, error: io::Error) -> io::Error {
+        io::Error::new(
+            error.kind(),
+            format!("could not write {}: {error}", self.0.join(name).display()),
+        )
+    }
+
+    pub(super) fn create_file(&self, name: &str) -> io::Result<File> {
+        File::create_new(self.0.join(name)).map_err(|error| self.explain(name, error))
+    }
+
+    pub(super) fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        self.create_file(name)?.write_all(bytes).map_err(|error| {
+            // Half a file would be read as a damaged one; a missing one is understood.
+            let _ = fs::remove_file(self.0.join(name));
+            self.explain(name, error)
+        })
+    }
+
+    fn write_json(&self, name: &str, value: &impl Serialize) -> io::Result<()> {
+        self.write(name, (serde_json::to_string_pretty(value)? + "\n").as_bytes())
+    }
+
+    pub(crate) fn write_summary(&self, summary: &super::Summary) -> io::Result<()> {
+        self.write_json(SUMMARY, summary)
+    }
+}

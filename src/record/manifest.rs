@@ -1,0 +1,96 @@
+//! `manifest.json`: the constants that give a run's log its meaning. It is written before the first
+//! slot, so that a run can be read whatever became of its config, its traces or its process.
+
+use serde::{Deserialize, Serialize};
+
+use crate::mac::{Network, Slot};
+use crate::scheduler::PolicyKind;
+use crate::scheduler::grant::Fallback;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    pub(crate) format: u32,
+    pub(crate) version: String,
+    pub(crate) seed: u64,
+    /// `real` or `virtual`.
+    pub(crate) clock: String,
+    pub(crate) device: String,
+    /// `None` for a policy from outside the crate.
+    pub(crate) policy: Option<PolicyKind>,
+    pub(crate) shield: bool,
+    pub(crate) guard: bool,
+    pub(crate) fallback: Fallback,
+    pub(crate) risk: f64,
+    pub(crate) sample_rate: f64,
+    pub(crate) slot_samples: usize,
+    /// K and S.
+    pub(crate) cells: usize,
+    pub(crate) cell_samples: usize,
+    pub(crate) feedback_delay_slots: usize,
+    pub(crate) lead_samples: usize,
+    pub(crate) budget_us: f64,
+    /// The SNRs at which the modem delivers 1% and 99% of cells.
+    pub(crate) waterfall_db: [Option<f64>; 2],
+    pub(crate) sensors: Vec<ManifestSensor>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ManifestSensor {
+    pub(crate) name: String,
+    pub(crate) deadline_ms: f64,
+    pub(crate) model_deadline_slots: i64,
+    pub(crate) weight: f64,
+    pub(crate) update_cells: usize,
+    /// The indices of the other sensors whose items its cells refresh.
+    pub(crate) refreshes: Vec<usize>,
+    pub(crate) remote: bool,
+    pub(crate) sample_period_samples: i64,
+    pub(crate) weakly_hard: Option<(usize, usize)>,
+    /// The sample time of all its cells when slot 0 starts, in samples from that moment.
+    pub(crate) first_sample_time: i64,
+}
+
+impl Manifest {
+    pub(crate) fn new(
+        network: &Network,
+        seed: u64,
+        clock: &str,
+        device: &str,
+        own_policy: bool,
+    ) -> Self {
+        let Network { layout, pipeline, rules, curve, .. } = network;
+        let sensors = network.sensors.iter().enumerate().map(|(index, sensor)| ManifestSensor {
+            name: sensor.name.clone(),
+            deadline_ms: sensor.deadline_ms,
+            model_deadline_slots: network.deadline_slots(index),
+            weight: sensor.weight,
+            update_cells: sensor.update_cells,
+            refreshes: sensor.carries[1..].to_vec(),
+            remote: sensor.remote,
+            sample_period_samples: sensor.sampling.period_samples,
+            weakly_hard: sensor.weakly_hard,
+            first_sample_time: network.first_sample_time(index, Slot(0)).0,
+        });
+        Self {
+            format: super::FORMAT,
+            version: env!("CARGO_PKG_VERSION").into(),
+            seed,
+            clock: clock.into(),
+            device: device.into(),
+            policy: (!own_policy).then_some(rules.options.policy),
+            shield: rules.options.shield,
+            guard: rules.guard,
+            fallback: rules.fallback,
+            risk: rules.risk,
+            sample_rate: layout.sample_rate,
+            slot_samples: layout.slot_samples,
+            cells: layout.cells,
+            cell_samples: layout.format.samples(),
+            feedback_delay_slots: pipeline.feedback_delay(),
+            lead_samples: pipeline.lead_samples,
+            budget_us: 1e3 * layout.milliseconds(pipeline.budget_samples(layout) as i64),
+            waterfall_db: [0.01, 0.99].map(|success| curve.snr_db_for(success)),
+            sensors: sensors.collect(),
+        }
+    }
+}

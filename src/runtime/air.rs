@@ -1,0 +1,55 @@
+//! Opens a config's radios, and the mock air that joins a controller to its nodes.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use freshair_radio::device::{self, ClockKind, DeviceError, Radio};
+use freshair_radio::mock::{Air, AirSpec, MockSpec};
+
+use crate::config::Config;
+
+/// The carrier that a mock's crystal error is a fraction of, unless the config names one.
+const MOCK_FREQUENCY: f64 = 2.45e9;
+
+pub(super) fn frequency(config: &Config) -> f64 {
+    config.radio.frequency.unwrap_or(MOCK_FREQUENCY)
+}
+
+fn seeded_mock(config: &Config) -> MockSpec {
+    let mut mock = config.radio.mock.clone();
+    mock.seed = config.seed;
+    mock
+}
+
+/// An air with a link for each remote sensor.
+pub(crate) fn build(config: &Config, clock: ClockKind) -> Air {
+    let mut spec = AirSpec::new(config.radio.sample_rate);
+    (spec.frequency, spec.clock, spec.mock) = (frequency(config), clock, seeded_mock(config));
+    let remote =
+        config.network.sensors.iter().zip(&config.wiring).filter(|(sensor, _)| sensor.remote);
+    spec.links = remote
+        .map(|(sensor, wiring)| (sensor.name.clone(), wiring.channel.clone().unwrap_or_default()))
+        .collect();
+    Air::new(spec)
+}
+
+/// Whether the config's device is a mock that no other process can reach.
+pub(crate) fn is_private(config: &Config) -> bool {
+    let name = &config.radio.device;
+    device::is_mock(name) && !name.split(',').any(|part| part.trim().starts_with("air="))
+}
+
+/// Opens the controller's radio, or that of the remote sensor `node`.
+pub(crate) fn open_radio(
+    config: &Config,
+    clock: ClockKind,
+    node: Option<usize>,
+    air: Option<&Air>,
+    stop: &Arc<AtomicBool>,
+) -> Result<Radio, DeviceError> {
+    let mut settings = config.radio.clone();
+    settings.mock = seeded_mock(config);
+    settings.node = node.map(|sensor| config.network.sensors[sensor].name.clone());
+    (settings.clock, settings.air, settings.stop) = (clock, air.cloned(), Arc::clone(stop));
+    device::open(&settings)
+}

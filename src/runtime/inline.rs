@@ -1,0 +1,35 @@
+//! The virtual clock: one thread takes every stage in turn, as fast as it can.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
+
+use freshair_radio::Complex32;
+use freshair_radio::device::Radio;
+
+use super::engine::{Arrival, Engine};
+use super::error::Halt;
+use super::frame::{Frame, Submitter};
+use crate::mac::Slot;
+
+pub(super) fn drive(engine: &mut Engine, radio: &mut Radio, stop: &AtomicBool) -> Result<(), Halt> {
+    let layout = &engine.network().layout;
+    let mut submitter =
+        Submitter::new(&mut radio.transmitter, radio.clock.clone(), engine.fates.clone());
+    let (mut samples, mut frame) = (vec![Complex32::ZERO; layout.slot_samples], Frame::new(layout));
+    for slot in (0..).map(Slot) {
+        if engine.is_finished() {
+            break;
+        }
+        if stop.load(Relaxed) {
+            return Err(Halt::Interrupted);
+        }
+        let began = Instant::now();
+        let lost = radio.receiver.receive(&mut samples)?.lost;
+        let arrival = Arrival { slot, samples: &samples, lost, waited: began.elapsed() };
+        if engine.turn(&arrival, Some(&mut frame))? {
+            submitter.submit(&frame)?;
+        }
+        engine.publish(slot);
+    }
+    Ok(())
+}

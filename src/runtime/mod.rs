@@ -1,0 +1,18 @@
+//! Threads, channels, clocks, deadlines and shutdown: the state machines, put on a radio.
+
+pub(crate) mod air;
+mod engine;
+mod error;
+mod frame;
+mod inline;
+mod local;
+pub(crate) mod node;
+mod realtime;
+mod run;
+mod source;
+mod threads;
+mod udp;
+mod warm_up;
+
+pub use error::RunError;
+pub use run::{Clock, Run};

@@ -1,0 +1,185 @@
+//! The slots before slot 0: the noise floor, the loopback, then pilots until the links are known
+//! and the nodes have joined. Afterwards, the watch on the loopback.
+
+use freshair_radio::Complex32;
+
+use super::error::Halt;
+use crate::config::Config;
+use crate::mac::{Controller, Layout, Loopback, Network, Slot};
+
+/// A radio's gain control and DC filter settle in this many seconds, which are thrown away.
+const SETTLING_S: f64 = 0.02;
+/// Samples in the noise floor: it is then known to 0.01 dB.
+const NOISE_SAMPLES: usize = 200_000;
+/// Beacons in the loopback's gain.
+const GAIN_BEACONS: u32 = 8;
+/// Slots of pilots that the estimators and the jitter bound start from.
+const PILOT_SLOTS: usize = 48;
+/// Slots that a node has been in the cell when the run starts, at the least.
+const JOINED_SLOTS: usize = 16;
+/// Seconds of beacons that may go unheard before the loopback is called silent; and at least this
+/// many slots.
+const SILENT_S: f64 = 3.0;
+const LEAST_SILENT_SLOTS: usize = 30;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Phase {
+    /// Nothing is sent.
+    Listening,
+    /// Only the beacon is.
+    Beaconing {
+        since: Slot,
+    },
+    /// The sensors send pilots. The run may start once `ready` has been heard.
+    Piloting {
+        since: Slot,
+        ready: Slot,
+    },
+    Running {
+        origin: Slot,
+    },
+}
+
+pub(super) struct WarmUp {
+    pub(super) phase: Phase,
+    pub(super) loopback: Loopback,
+    settling_slots: usize,
+    noise_slots: usize,
+    silent_slots: usize,
+    join_slots: usize,
+    /// Without a local sensor the controller need not hear itself.
+    needs_loopback: bool,
+    beacons_sent: usize,
+    /// Slots in a row whose frame was sent and left no trace.
+    vanished: usize,
+}
+
+impl WarmUp {
+    pub(super) fn new(config: &Config) -> Self {
+        let Network { layout, sensors, .. } = &config.network;
+        let slots = |seconds: f64| {
+            (seconds * layout.sample_rate / layout.slot_samples as f64).ceil() as usize
+        };
+        Self {
+            phase: Phase::Listening,
+            loopback: Loopback::new(&config.network),
+            settling_slots: slots(SETTLING_S),
+            noise_slots: NOISE_SAMPLES.div_ceil(layout.slot_samples),
+            silent_slots: slots(SILENT_S).max(LEAST_SILENT_SLOTS),
+            join_slots: slots(config.join_wait_ms / 1e3),
+            needs_loopback: sensors.iter().any(|sensor| !sensor.remote),
+            beacons_sent: 0,
+            vanished: 0,
+        }
+    }
+
+    /// Takes a slot that was received whole. `advance_samples` is how early its frame was sent, if
+    /// it was.
+    pub(super) fn hear(&mut self, slot: Slot, samples: &[Complex32], advance_samples: Option<i64>) {
+        match (self.phase, advance_samples) {
+            (Phase::Listening, _) if slot.0 >= self.settling_slots as i64 => {
+                self.loopback.hear_silence(samples)
+            }
+            (Phase::Beaconing { .. }, Some(advance)) => {
+                self.beacons_sent += 1;
+                self.loopback.hear(slot, samples, advance, true);
+            }
+            (_, Some(advance)) if self.loopback.delay_samples().is_some() => {
+                self.loopback.hear(slot, samples, advance, false);
+                let vanished = self.loopback.missing() > 0 && self.loopback.is_silent(samples);
+                self.vanished = if vanished { self.vanished + 1 } else { 0 };
+            }
+            _ => {}
+        }
+    }
+
+    /// The run's slot 0, once it has been chosen.
+    pub(super) fn origin(&self) -> Option<Slot> {
+        if let Phase::Running { origin } = self.phase { Some(origin) } else { None }
+    }
+
+    /// Warns of whatever the warm-up found that will bend the run's numbers.
+    pub(super) fn report(&self, config: &Config, controller: &Controller) {
+        let Network { layout, sensors, .. } = &config.network;
+        let (needed, room) =
+            (Layout::guard_needed(controller.jitter_samples()), layout.widest_guard());
+        if needed > room {
+            tracing::warn!(
+                "the jitter needs {needed} guard samples, and the slot has room for {room}: bursts may overlap"
+            );
+        }
+        let Some(cable_db) = self.loopback.snr().map(|snr| 10.0 * snr.log10()) else { return };
+        for (sensor, wiring) in
+            sensors.iter().zip(&config.wiring).filter(|(sensor, _)| !sensor.remote)
+        {
+            let wanted_db =
+                wiring.channel.as_ref().map_or(0.0, |channel| channel.snr_quantile_db(0.5));
+            if wanted_db > cable_db {
+                tracing::warn!(
+                    "`{}` asks for {wanted_db:.1} dB, but the loopback gives only {cable_db:.1} dB at full \
+                     power; raise radio.tx_gain_db, or check the cable and the antenna ports",
+                    sensor.name
+                );
+            }
+        }
+    }
+
+    /// Moves on, now that `slot` has been heard.
+    pub(super) fn advance(
+        &mut self,
+        slot: Slot,
+        network: &Network,
+        controller: &mut Controller,
+    ) -> Result<(), Halt> {
+        let next_decided = slot + network.pipeline.feedback_delay();
+        match self.phase {
+            Phase::Listening if self.loopback.silences() as usize >= self.noise_slots => {
+                self.phase = Phase::Beaconing { since: slot };
+            }
+            Phase::Listening if slot > Slot(0) + self.noise_slots + 3 * self.silent_slots => {
+                return Err(Halt::Fault(LOSING_SAMPLES.into()));
+            }
+            Phase::Beaconing { since } => {
+                let optional =
+                    !self.needs_loopback && self.beacons_sent >= 3 * GAIN_BEACONS as usize;
+                if self.loopback.measured() >= GAIN_BEACONS || optional {
+                    self.phase = Phase::Piloting { since: slot, ready: next_decided + PILOT_SLOTS };
+                } else if self.beacons_sent >= self.silent_slots {
+                    return Err(Halt::Fault(SILENT_LOOPBACK.into()));
+                } else if slot > since + 3 * self.silent_slots {
+                    return Err(Halt::Fault(ALWAYS_LATE.into()));
+                }
+            }
+            Phase::Piloting { since, ready } => {
+                if controller.absent().next().is_some() && slot < since + self.join_slots {
+                    self.phase =
+                        Phase::Piloting { since, ready: ready.max(next_decided + JOINED_SLOTS) };
+                } else if slot >= ready {
+                    for absent in controller.absent() {
+                        let name = &network.sensors[absent].name;
+                        tracing::warn!(
+                            "starting without the node of `{name}`; it can join at any time"
+                        );
+                    }
+                    controller.start_at(next_decided);
+                    self.phase = Phase::Running { origin: next_decided };
+                }
+            }
+            Phase::Running { .. } if self.needs_loopback && self.vanished >= self.silent_slots => {
+                return Err(Halt::Fault(SILENT_LOOPBACK.into()));
+            }
+            Phase::Listening | Phase::Running { .. } => {}
+        }
+        Ok(())
+    }
+}
+
+const SILENT_LOOPBACK: &str = "the loopback is silent: the radio takes our frames, but its receiver \
+    does not hear the beacon. Check that the cable joins the ports named by radio.tx_antenna and \
+    radio.rx_antenna, that the gains suit its attenuator, and that frame.lead_ms is long enough. A \
+    LimeSDR that radiates nothing may need to be opened again";
+const ALWAYS_LATE: &str = "hardly a frame of the warm-up was sent in time and received whole. The \
+    host is too slow for this slot and sample rate; try a longer frame.slot_ms or \
+    frame.compute_ms, or `freshair calibrate`";
+const LOSING_SAMPLES: &str = "the radio lost samples in almost every slot of the warm-up. Try a \
+    lower radio.sample_rate, or another USB port or network cable";
