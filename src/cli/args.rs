@@ -4,7 +4,7 @@ use std::path::Path;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use super::{air, check, init, node, run};
+use super::{air, calibrate, check, devices, init, node, run};
 use crate::config::{Config, ConfigError};
 
 const EXAMPLES: &str = "\
@@ -37,6 +37,10 @@ pub(super) enum Command {
     Check(check::CheckArgs),
     /// Write a commented config to start from
     Init(init::InitArgs),
+    /// List radios, and what each can do of what freshair needs
+    Devices(devices::DevicesArgs),
+    /// Measure a radio: loopback delay, jitter, lead, levels and cell-loss curve
+    Calibrate(calibrate::CalibrateArgs),
     /// Run one remote sensor on its own radio
     Node(node::NodeArgs),
     /// Host the mock air for a controller and nodes in separate processes

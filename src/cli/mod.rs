@@ -2,7 +2,9 @@
 
 mod air;
 mod args;
+mod calibrate;
 mod check;
+mod devices;
 mod init;
 mod logging;
 mod node;
@@ -38,6 +40,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => check::check(&args),
         Command::Init(args) => init::init(&args),
+        Command::Devices(args) => devices::devices(&args),
+        Command::Calibrate(args) => calibrate::calibrate(&args),
         Command::Node(args) => node::node(&args),
         Command::Air(args) => air::air(&args),
         Command::Completions { shell } => {

@@ -1,5 +1,6 @@
 //! Files and flags to validated types.
 
+pub(crate) mod calibration;
 mod channel;
 mod error;
 mod frame;
@@ -19,6 +20,7 @@ use freshair_radio::device::{self, Settings};
 
 use crate::link::LossCurve;
 use crate::mac::Network;
+use calibration::Calibration;
 pub use error::ConfigError;
 pub(crate) use error::suggest;
 pub(crate) use radio::Realtime;
@@ -91,6 +93,22 @@ impl Config {
         path: Option<&Path>,
         assignments: &[String],
     ) -> Result<Self, ConfigError> {
+        Self::validate(Self::read(path, assignments)?)
+    }
+
+    /// Reads a file as if it named no calibration profile, which may be stale or yet to be made.
+    pub(crate) fn load_uncalibrated(
+        path: &Path,
+        assignments: &[String],
+    ) -> Result<Self, ConfigError> {
+        let mut source = Self::read(Some(path), assignments)?;
+        if let Some(toml::Value::Table(radio)) = source.table.get_mut("radio") {
+            radio.remove("calibration");
+        }
+        Self::validate(source)
+    }
+
+    fn read(path: Option<&Path>, assignments: &[String]) -> Result<Source, ConfigError> {
         let mut source = match path {
             None => Source::parse("the built-in config", Path::new(""), BUILT_IN)?,
             Some(path) => {
@@ -106,7 +124,7 @@ impl Config {
             }
         };
         assignments.iter().try_for_each(|assignment| source.set(assignment))?;
-        Self::validate(source)
+        Ok(source)
     }
 
     fn validate(source: Source) -> Result<Self, ConfigError> {
@@ -124,9 +142,9 @@ impl Config {
         root.count("format", 1..=FORMAT as usize, FORMAT as usize)?;
         let seed = root.count("seed", 0..=i64::MAX as usize, 1)? as u64;
         let slots = root.optional_count("slots", 1..=MOST_SLOTS, 500)?;
-        let mut radio = root.table("radio", radio::KEYS, radio::read)?;
+        let (mut radio, calibration) = root.table("radio", radio::KEYS, radio::read)?;
         let sample_rate = radio.sample_rate;
-        let measured = frame::Measured::default();
+        let measured = calibration.as_ref().map(Calibration::delays).unwrap_or_default();
         let frame = root
             .table("frame", frame::KEYS, |section| frame::read(section, sample_rate, measured))?;
         let rules = rules::read(&mut root)?;
@@ -139,14 +157,21 @@ impl Config {
             cells: frame.cells,
             on_mock: device::is_mock(&radio.device),
             risk: rules.risk,
-            cable_snr_db: ASSUMED_SNR_DB,
+            cable_snr_db: calibration.as_ref().map_or(ASSUMED_SNR_DB, Calibration::cable_snr_db),
         };
         let (sensors, wiring) = sensor::read_all(&mut root, &context)?;
         let (layout, pipeline) = frame.lay_out(&source, &sensors)?;
+        if let Some(Err(cause)) = calibration.as_ref().map(|profile| profile.check_frame(&layout)) {
+            let key = ["radio", "calibration"].map(|key| source::Step::Key(key.into()));
+            return Err(source.error(&key, cause));
+        }
         let network = Network {
             identity: frame.identity,
-            curve: LossCurve::of_modem(layout.format.bytes()),
-            known_jitter_samples: None,
+            curve: match &calibration {
+                Some(profile) => profile.curve.fit(),
+                None => LossCurve::of_modem(layout.format.bytes()),
+            },
+            known_jitter_samples: calibration.map(|profile| profile.timing.jitter_samples),
             layout,
             pipeline,
             sensors,
@@ -167,6 +192,11 @@ impl Config {
             mock_jitter_samples,
             join_wait_ms,
         })
+    }
+
+    /// The file that it came from, for messages.
+    pub(crate) fn name(&self) -> &str {
+        &self.source.name
     }
 
     /// The config with every default, its seed and its length filled in. It runs as it is.

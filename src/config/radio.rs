@@ -1,7 +1,8 @@
 //! The `[radio]` and `[realtime]` tables.
 
-use freshair_radio::device::Settings;
+use freshair_radio::device::{Settings, is_mock};
 
+use super::calibration::Calibration;
 use super::section::{Result, Section};
 
 pub(super) const KEYS: &[&str] = &[
@@ -22,7 +23,7 @@ pub(super) const KEYS: &[&str] = &[
 ];
 pub(super) const REALTIME_KEYS: &[&str] = &["priority", "cpus", "lock_memory"];
 
-pub(super) fn read(section: &mut Section) -> Result<Settings> {
+pub(super) fn read(section: &mut Section) -> Result<(Settings, Option<Calibration>)> {
     let device = section.text("device", "driver=uhd")?.unwrap_or_else(|| "mock".into());
     if device != "mock" && !device.contains('=') {
         let wanted = "\"mock\", \"air=PATH\" or SoapySDR arguments";
@@ -41,7 +42,25 @@ pub(super) fn read(section: &mut Section) -> Result<Settings> {
     settings.time_source = section.text("time_source", "external")?;
     settings.tx_stream_args = section.text("tx_stream_args", "latency=0")?.unwrap_or_default();
     settings.rx_stream_args = section.text("rx_stream_args", "latency=0")?.unwrap_or_default();
-    Ok(settings)
+    require_rf_settings(section, &settings)?;
+    let file = section.file("calibration", "radio.toml")?;
+    let calibration = file.map(|file| Calibration::load(&file, &settings)).transpose();
+    Ok((settings, calibration.map_err(|cause| section.error("calibration", cause))?))
+}
+
+fn require_rf_settings(section: &Section, settings: &Settings) -> Result<()> {
+    let keys = ["frequency", "tx_gain_db", "rx_gain_db"];
+    let missing: Vec<&str> = keys.into_iter().filter(|key| section.raw(key).is_none()).collect();
+    if missing.is_empty() || is_mock(&settings.device) {
+        return Ok(());
+    }
+    let cause = format!(
+        "it is missing. {:?} is hardware, and nothing is transmitted on a guess: set radio.{}. Use \
+         a frequency that you may transmit on, and start with low gains",
+        settings.device,
+        missing.join(", radio.")
+    );
+    Err(section.error(missing[0], cause))
 }
 
 /// What the radio threads ask of the operating system.

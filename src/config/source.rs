@@ -17,7 +17,7 @@ pub(super) enum Step {
 
 #[derive(Debug, Clone)]
 pub(super) struct Source {
-    name: String,
+    pub(super) name: String,
     folder: PathBuf,
     text: String,
     pub(super) table: Table,

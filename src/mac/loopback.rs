@@ -1,15 +1,23 @@
 //! The controller listens to its own beacon: for the loopback's delay and gain, and to know that
 //! it is still on the air.
 
+use std::ops::Range;
+
 use freshair_radio::Complex32;
 use freshair_radio::phy::NOMINAL_POWER;
 
+use super::noise_floor::{LOUD, NoiseFloor, variance};
 use super::{BEACON_START, BeaconReader, Network, Slot};
 
 /// Beacons in a row that must agree before a delay is believed, or go missing before it is doubted.
 const AGREEING: u32 = 3;
 /// Two delays agree when they differ by no more than this many samples.
 const AGREEMENT_SAMPLES: f64 = 1.5;
+/// The noise while we transmit is believed only if it is this much above the idle noise, which is
+/// measured on more samples.
+const KEYED_EXCESS: f64 = 1.1;
+/// From this SNR on, a beacon cannot be mistaken for silence.
+const CLEAR_SNR: f64 = 4.0;
 
 pub(crate) struct Loopback {
     reader: BeaconReader,
@@ -17,42 +25,42 @@ pub(crate) struct Loopback {
     /// A delay that differs from the one in use, and the beacons in a row that showed it.
     candidate: (f64, u32),
     missing: u64,
-    /// Sums over the slots that were measured, with their counts.
-    noise: (f64, u32),
+    /// Where in a slot the beacon is, and the zeros that follow it while it is being measured.
+    beacon: Range<usize>,
+    zeros: Range<usize>,
+    /// A transmitter can add noise of its own, and a USRP's is switched off between bursts.
+    idle_noise: NoiseFloor,
+    keyed_noise: NoiseFloor,
+    silences: u32,
+    /// The sum of the beacons' powers, and their count.
     power: (f64, u32),
-}
-
-/// The power of `samples` without their DC offset, which the modem ignores.
-fn variance(samples: &[Complex32]) -> f64 {
-    let (mut real, mut imaginary, mut power) = (0.0, 0.0, 0.0);
-    for sample in samples {
-        real += f64::from(sample.re);
-        imaginary += f64::from(sample.im);
-        power += f64::from(sample.norm_sqr());
-    }
-    let count = samples.len().max(1) as f64;
-    power / count - (real * real + imaginary * imaginary) / (count * count)
 }
 
 impl Loopback {
     pub(crate) fn new(network: &Network) -> Self {
+        let beacon_end = BEACON_START + network.layout.beacon_samples;
         Self {
             reader: BeaconReader::new(network),
             delay_samples: None,
             candidate: (0.0, 0),
             missing: 0,
-            noise: (0.0, 0),
+            beacon: BEACON_START..beacon_end,
+            zeros: beacon_end + BEACON_START..network.layout.usable_samples(),
+            idle_noise: NoiseFloor::new(),
+            keyed_noise: NoiseFloor::new(),
+            silences: 0,
             power: (0.0, 0),
         }
     }
 
     /// Takes a slot in which we sent nothing.
     pub(crate) fn hear_silence(&mut self, samples: &[Complex32]) {
-        self.noise = (self.noise.0 + variance(samples), self.noise.1 + 1);
+        self.idle_noise.hear(samples);
+        self.silences += 1;
     }
 
-    /// Takes a slot whose frame was sent `advance_samples` early. While `measuring`, the beacon
-    /// counts towards the gain.
+    /// Takes a slot whose frame was sent `advance_samples` early. While `measuring`, the frame
+    /// must be a beacon and zeros to its end, and they count towards the gain and the noise floor.
     pub(crate) fn hear(
         &mut self,
         slot: Slot,
@@ -75,6 +83,9 @@ impl Loopback {
             (self.missing, self.candidate.1) = (0, 0);
             if measuring {
                 self.power = (self.power.0 + f64::from(pilot.signal_power), self.power.1 + 1);
+                if near.is_some() {
+                    self.keyed_noise.hear(&samples[self.zeros.clone()]);
+                }
             }
         } else if self.reader.read(samples, &pilot).is_ok_and(|beacon| beacon.slot == slot) {
             self.consider(delay);
@@ -110,12 +121,13 @@ impl Loopback {
 
     /// Slots that have counted towards the noise floor.
     pub(crate) fn silences(&self) -> u32 {
-        self.noise.1
+        self.silences
     }
 
     /// The receiver's noise power per sample.
     pub(crate) fn noise_floor(&self) -> Option<f64> {
-        (self.noise.1 > 0).then(|| self.noise.0 / f64::from(self.noise.1))
+        let idle = self.idle_noise.power()?;
+        Some(self.keyed_noise.power().filter(|keyed| *keyed > KEYED_EXCESS * idle).unwrap_or(idle))
     }
 
     /// The SNR of a burst that is sent at full power.
@@ -125,7 +137,19 @@ impl Loopback {
     }
 
     /// Whether `samples` hold nothing but the noise floor: neither we nor a jammer are on the air.
-    pub(crate) fn is_silent(&self, samples: &[Complex32]) -> bool {
-        self.noise_floor().is_none_or(|floor| variance(samples) < 1.5 * floor)
+    fn is_silent(&self, samples: &[Complex32]) -> bool {
+        self.noise_floor().is_none_or(|floor| variance(samples) < LOUD * floor)
+    }
+
+    /// Whether the beacon's place in a slot holds only noise, so that the start of its frame cannot
+    /// have gone out. `lost` spans the samples that are missing.
+    pub(crate) fn shows_no_beacon(
+        &self,
+        samples: &[Complex32],
+        lost: Option<&Range<usize>>,
+    ) -> bool {
+        self.snr().is_some_and(|snr| snr >= CLEAR_SNR)
+            && lost.is_none_or(|lost| lost.start >= self.beacon.end)
+            && self.is_silent(&samples[self.beacon.clone()])
     }
 }

@@ -15,6 +15,7 @@ mod listener;
 mod loopback;
 mod network;
 mod node;
+mod noise_floor;
 mod outcome;
 mod plan;
 mod ranging;

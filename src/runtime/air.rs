@@ -51,5 +51,8 @@ pub(crate) fn open_radio(
     settings.mock = seeded_mock(config);
     settings.node = node.map(|sensor| config.network.sensors[sensor].name.clone());
     (settings.clock, settings.air, settings.stop) = (clock, air.cloned(), Arc::clone(stop));
-    device::open(&settings)
+    device::open(&settings).map_err(|error| match error {
+        DeviceError::Setting(cause) => DeviceError::Setting(format!("{}: {cause}", config.name())),
+        error => error,
+    })
 }

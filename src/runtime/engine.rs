@@ -110,6 +110,11 @@ impl<'a> Engine<'a> {
         self.config.slots.is_some_and(|slots| self.tally.so_far().slots >= slots)
     }
 
+    /// Whether the receive side should now restart the radio's streams.
+    pub(super) fn take_restart(&mut self) -> bool {
+        self.warm_up.silence.take_restart()
+    }
+
     /// Hears a slot and answers it. Returns whether `frame` now holds something to submit; with no
     /// frame free, the answer is dropped.
     pub(super) fn turn(
@@ -173,7 +178,10 @@ impl<'a> Engine<'a> {
         let place = slot.in_ring(self.built.len());
         let built = self.built[place].take();
         let mut times = built.map_or_else(StageTimes::default, |built| built.times);
-        let sent = self.fates.close(*slot, &mut times);
+        let submitted = self.fates.close(*slot, &mut times);
+        // A device discards what reaches it late, often without a word. Bursts that it did send
+        // are known by their pilots.
+        let sent = submitted && !self.warm_up.loopback.shows_no_beacon(samples, lost.as_ref());
         if let Some(built) = built.filter(|_| times.get(Stage::Total).is_none()) {
             // The transmit thread is stuck, and has been for at least this long.
             times.set(Stage::Total, built.began.elapsed());
@@ -190,7 +198,7 @@ impl<'a> Engine<'a> {
             self.warm_up.hear(
                 *slot,
                 samples,
-                built.filter(|_| sent).map(|built| built.advance_samples),
+                built.filter(|_| submitted).map(|built| built.advance_samples),
             );
         }
         if let Some(plan) = self.controller.plan(*slot) {
@@ -227,6 +235,10 @@ impl<'a> Engine<'a> {
             self.controller.plan(decided),
             &mut frame.samples[BEACON_START..],
         );
+        if matches!(self.warm_up.phase, Phase::Beaconing { .. }) {
+            // Zeros keep the transmitter on, so that its noise is measured too.
+            frame.samples.resize(network.layout.usable_samples(), Complex32::ZERO);
+        }
         match (self.controller.plan(slot), self.warm_up.loopback.snr()) {
             (Some(plan), Some(snr)) => {
                 self.ports.local.add_bursts(network, plan, snr, &mut frame.samples)

@@ -9,6 +9,7 @@ use freshair_radio::device::Radio;
 use super::engine::{Arrival, Engine};
 use super::error::Halt;
 use super::frame::{Frame, Submitter};
+use super::warm_up::restart_streams;
 use crate::mac::Slot;
 
 pub(super) fn drive(engine: &mut Engine, radio: &mut Radio, stop: &AtomicBool) -> Result<(), Halt> {
@@ -30,6 +31,9 @@ pub(super) fn drive(engine: &mut Engine, radio: &mut Radio, stop: &AtomicBool) -
             submitter.submit(&frame)?;
         }
         engine.publish(slot);
+        if engine.take_restart() {
+            restart_streams(&mut radio.receiver);
+        }
     }
     Ok(())
 }

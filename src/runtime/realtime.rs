@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use thread_priority::{
     RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy,
-    set_thread_priority_and_policy, thread_native_id,
+    set_thread_priority_and_policy, thread_native_id, thread_schedule_policy_param,
 };
 
 use crate::config::Realtime;
@@ -63,14 +63,17 @@ impl<'a> Grants<'a> {
 }
 
 fn set_priority(priority: u8) -> Result<(), String> {
-    let priority = ThreadPriority::Crossplatform(priority.try_into().map_err(|_| "out of range")?);
+    let asked = ThreadPriority::Crossplatform(priority.try_into().map_err(|_| "out of range")?);
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
-    set_thread_priority_and_policy(thread_native_id(), priority, policy).map_err(
-        |error| match error {
-            thread_priority::Error::OS(code) => std::io::Error::from_raw_os_error(code).to_string(),
-            error => error.to_string(),
-        },
-    )
+    let explain = |error| match error {
+        thread_priority::Error::OS(code) => std::io::Error::from_raw_os_error(code).to_string(),
+        error => error.to_string(),
+    };
+    set_thread_priority_and_policy(thread_native_id(), asked, policy).map_err(explain)?;
+    match thread_schedule_policy_param(thread_native_id()).map_err(explain)? {
+        (got, level) if got == policy && level.sched_priority == i32::from(priority) => Ok(()),
+        (got, level) => Err(format!("it reads back as {got:?} {}", level.sched_priority)),
+    }
 }
 
 #[cfg(target_os = "linux")]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
-use freshair_radio::device::{ClockKind, Radio};
+use freshair_radio::device::{ClockKind, DeviceError, Radio};
 use freshair_radio::mock::Air;
 use serde_json::json;
 
@@ -132,7 +132,9 @@ impl Run {
 
         thread::scope(|scope| {
             let spawn = |(sensor, mut node): (usize, NodeRun<'_>)| {
-                (sensor, node.follow(None, &nodes_stop), node.counts)
+                let ended = catch_unwind(AssertUnwindSafe(|| node.follow(None, &nodes_stop)));
+                let panicked = |_| Err(DeviceError::Failed("its thread panicked".into()));
+                (sensor, ended.unwrap_or_else(panicked), node.counts)
             };
             let nodes: Vec<_> =
                 nodes.into_iter().map(|node| scope.spawn(move || spawn(node))).collect();

@@ -14,6 +14,7 @@ use super::engine::{Arrival, Engine};
 use super::error::Halt;
 use super::frame::{Frame, Submitter};
 use super::realtime::Grants;
+use super::warm_up::restart_streams;
 use crate::mac::Slot;
 
 /// Received slots that can wait for the control thread. Beyond that they wait in the driver.
@@ -53,11 +54,12 @@ pub(super) fn drive(
         buffers(network.pipeline.send_delay + 1, || Frame::new(&network.layout));
     let Radio { receiver, transmitter, clock, .. } = radio;
     let submitter = Submitter::new(transmitter, clock.clone(), engine.fates.clone());
+    let restart = &AtomicBool::new(false);
 
     type Job<'a> = Box<dyn FnOnce() -> Result<(), Halt> + Send + 'a>;
     let jobs: [(&str, Job); 3] = [
-        ("receive", Box::new(move || receive(receiver, &receiving))),
-        ("control", Box::new(move || control(engine, clock, &hearing, &building, stop))),
+        ("receive", Box::new(move || receive(receiver, &receiving, restart))),
+        ("control", Box::new(move || control(engine, clock, &hearing, &building, restart, stop))),
         ("transmit", Box::new(move || transmit(submitter, &sending, stop))),
     ];
     thread::scope(|scope| {
@@ -79,8 +81,15 @@ pub(super) fn drive(
     })
 }
 
-fn receive(receiver: &mut device::Receiver, buffers: &Loop<Received>) -> Result<(), Halt> {
+fn receive(
+    receiver: &mut device::Receiver,
+    buffers: &Loop<Received>,
+    restart: &AtomicBool,
+) -> Result<(), Halt> {
     for mut buffer in &buffers.take {
+        if restart.swap(false, Relaxed) {
+            restart_streams(receiver);
+        }
         buffer.lost = receiver.receive(&mut buffer.samples)?.lost;
         if buffers.give.send(buffer).is_err() {
             break;
@@ -94,6 +103,7 @@ fn control(
     clock: &Clock,
     received: &Loop<Received>,
     frames: &Loop<Frame>,
+    restart: &AtomicBool,
     stop: &AtomicBool,
 ) -> Result<(), Halt> {
     let layout = &engine.network().layout;
@@ -117,6 +127,7 @@ fn control(
             break;
         }
         engine.publish(slot);
+        restart.fetch_or(engine.take_restart(), Relaxed);
         let _ = received.give.send(buffer);
         if engine.is_finished() {
             return Ok(());

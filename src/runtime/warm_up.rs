@@ -2,17 +2,18 @@
 //! and the nodes have joined. Afterwards, the watch on the loopback.
 
 use freshair_radio::Complex32;
+use freshair_radio::device::Receiver;
 
 use super::error::Halt;
 use crate::config::Config;
 use crate::mac::{Controller, Layout, Loopback, Network, Slot};
 
 /// A radio's gain control and DC filter settle in this many seconds, which are thrown away.
-const SETTLING_S: f64 = 0.02;
+pub(super) const SETTLING_S: f64 = 0.02;
 /// Samples in the noise floor: it is then known to 0.01 dB.
-const NOISE_SAMPLES: usize = 200_000;
+pub(super) const NOISE_SAMPLES: usize = 200_000;
 /// Beacons in the loopback's gain.
-const GAIN_BEACONS: u32 = 8;
+pub(super) const GAIN_BEACONS: u32 = 8;
 /// Slots of pilots that the estimators and the jitter bound start from.
 const PILOT_SLOTS: usize = 48;
 /// Slots that a node has been in the cell when the run starts, at the least.
@@ -21,6 +22,52 @@ const JOINED_SLOTS: usize = 16;
 /// many slots.
 const SILENT_S: f64 = 3.0;
 const LEAST_SILENT_SLOTS: usize = 30;
+/// The streams are restarted after each of these shares of that silence.
+const RESTARTS_AT: [f64; 3] = [0.08, 0.3, 0.6];
+
+fn slots_in(layout: &Layout, seconds: f64) -> usize {
+    (seconds * layout.sample_rate / layout.slot_samples as f64).ceil() as usize
+}
+
+/// Counts the frames that the radio took and did not send, and says what to do about them.
+pub(super) struct Silence {
+    frames: usize,
+    limit: usize,
+    restarts: usize,
+}
+
+impl Silence {
+    pub(super) fn new(layout: &Layout) -> Self {
+        Self { frames: 0, limit: slots_in(layout, SILENT_S).max(LEAST_SILENT_SLOTS), restarts: 0 }
+    }
+
+    pub(super) fn note(&mut self, vanished: bool) {
+        match vanished {
+            true => self.frames += 1,
+            false => (self.frames, self.restarts) = (0, 0),
+        }
+    }
+
+    /// Whether it is time for another restart.
+    pub(super) fn take_restart(&mut self) -> bool {
+        let share = self.frames as f64 / self.limit as f64;
+        let due = RESTARTS_AT.get(self.restarts).is_some_and(|at| share >= *at);
+        self.restarts += usize::from(due);
+        due
+    }
+
+    pub(super) fn is_hopeless(&self) -> bool {
+        self.frames >= self.limit
+    }
+}
+
+/// A restart that fails is no end yet: the receiver's watchdog takes over if samples stop.
+pub(super) fn restart_streams(receiver: &mut Receiver) {
+    tracing::warn!("the radio does not hear its own beacon; restarting its streams");
+    if let Err(error) = receiver.restart() {
+        tracing::warn!("{error}");
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Phase {
@@ -45,31 +92,25 @@ pub(super) struct WarmUp {
     pub(super) loopback: Loopback,
     settling_slots: usize,
     noise_slots: usize,
-    silent_slots: usize,
     join_slots: usize,
     /// Without a local sensor the controller need not hear itself.
     needs_loopback: bool,
     beacons_sent: usize,
-    /// Slots in a row whose frame was sent and left no trace.
-    vanished: usize,
+    pub(super) silence: Silence,
 }
 
 impl WarmUp {
     pub(super) fn new(config: &Config) -> Self {
         let Network { layout, sensors, .. } = &config.network;
-        let slots = |seconds: f64| {
-            (seconds * layout.sample_rate / layout.slot_samples as f64).ceil() as usize
-        };
         Self {
             phase: Phase::Listening,
             loopback: Loopback::new(&config.network),
-            settling_slots: slots(SETTLING_S),
+            settling_slots: slots_in(layout, SETTLING_S),
             noise_slots: NOISE_SAMPLES.div_ceil(layout.slot_samples),
-            silent_slots: slots(SILENT_S).max(LEAST_SILENT_SLOTS),
-            join_slots: slots(config.join_wait_ms / 1e3),
+            join_slots: slots_in(layout, config.join_wait_ms / 1e3),
             needs_loopback: sensors.iter().any(|sensor| !sensor.remote),
             beacons_sent: 0,
-            vanished: 0,
+            silence: Silence::new(layout),
         }
     }
 
@@ -83,11 +124,15 @@ impl WarmUp {
             (Phase::Beaconing { .. }, Some(advance)) => {
                 self.beacons_sent += 1;
                 self.loopback.hear(slot, samples, advance, true);
+                self.silence.note(self.needs_loopback && self.loopback.missing() > 0);
             }
             (_, Some(advance)) if self.loopback.delay_samples().is_some() => {
                 self.loopback.hear(slot, samples, advance, false);
-                let vanished = self.loopback.missing() > 0 && self.loopback.is_silent(samples);
-                self.vanished = if vanished { self.vanished + 1 } else { 0 };
+                // A beacon that was drowned says nothing either way.
+                let heard = self.loopback.missing() == 0;
+                if heard || self.loopback.shows_no_beacon(samples, None) {
+                    self.silence.note(!heard);
+                }
             }
             _ => {}
         }
@@ -132,11 +177,15 @@ impl WarmUp {
         controller: &mut Controller,
     ) -> Result<(), Halt> {
         let next_decided = slot + network.pipeline.feedback_delay();
+        if self.needs_loopback && self.silence.is_hopeless() {
+            return Err(Halt::Fault(SILENT_LOOPBACK.into()));
+        }
+        let silent_slots = self.silence.limit;
         match self.phase {
             Phase::Listening if self.loopback.silences() as usize >= self.noise_slots => {
                 self.phase = Phase::Beaconing { since: slot };
             }
-            Phase::Listening if slot > Slot(0) + self.noise_slots + 3 * self.silent_slots => {
+            Phase::Listening if slot > Slot(0) + self.noise_slots + 3 * silent_slots => {
                 return Err(Halt::Fault(LOSING_SAMPLES.into()));
             }
             Phase::Beaconing { since } => {
@@ -144,16 +193,22 @@ impl WarmUp {
                     !self.needs_loopback && self.beacons_sent >= 3 * GAIN_BEACONS as usize;
                 if self.loopback.measured() >= GAIN_BEACONS || optional {
                     self.phase = Phase::Piloting { since: slot, ready: next_decided + PILOT_SLOTS };
-                } else if self.beacons_sent >= self.silent_slots {
-                    return Err(Halt::Fault(SILENT_LOOPBACK.into()));
-                } else if slot > since + 3 * self.silent_slots {
-                    return Err(Halt::Fault(ALWAYS_LATE.into()));
+                } else if slot > since + 3 * silent_slots {
+                    let unheard = self.beacons_sent >= silent_slots;
+                    return Err(Halt::Fault(
+                        if unheard { SILENT_LOOPBACK } else { ALWAYS_LATE }.into(),
+                    ));
                 }
             }
             Phase::Piloting { since, ready } => {
                 if controller.absent().next().is_some() && slot < since + self.join_slots {
                     self.phase =
                         Phase::Piloting { since, ready: ready.max(next_decided + JOINED_SLOTS) };
+                } else if self.needs_loopback
+                    && self.silence.frames > 0
+                    && slot < ready + 3 * silent_slots
+                {
+                    // The run does not start on a radio that may be about to be restarted.
                 } else if slot >= ready {
                     for absent in controller.absent() {
                         let name = &network.sensors[absent].name;
@@ -165,21 +220,18 @@ impl WarmUp {
                     self.phase = Phase::Running { origin: next_decided };
                 }
             }
-            Phase::Running { .. } if self.needs_loopback && self.vanished >= self.silent_slots => {
-                return Err(Halt::Fault(SILENT_LOOPBACK.into()));
-            }
             Phase::Listening | Phase::Running { .. } => {}
         }
         Ok(())
     }
 }
 
-const SILENT_LOOPBACK: &str = "the loopback is silent: the radio takes our frames, but its receiver \
-    does not hear the beacon. Check that the cable joins the ports named by radio.tx_antenna and \
+pub(super) const SILENT_LOOPBACK: &str = "the loopback is silent: the radio takes our frames, but its receiver \
+    does not hear the beacon, and restarting it did not help. Check that the cable joins the ports named by radio.tx_antenna and \
     radio.rx_antenna, that the gains suit its attenuator, and that frame.lead_ms is long enough. A \
     LimeSDR that radiates nothing may need to be opened again";
 const ALWAYS_LATE: &str = "hardly a frame of the warm-up was sent in time and received whole. The \
     host is too slow for this slot and sample rate; try a longer frame.slot_ms or \
     frame.compute_ms, or `freshair calibrate`";
-const LOSING_SAMPLES: &str = "the radio lost samples in almost every slot of the warm-up. Try a \
+pub(super) const LOSING_SAMPLES: &str = "the radio lost samples in almost every slot of the warm-up. Try a \
     lower radio.sample_rate, or another USB port or network cable";

@@ -9,6 +9,7 @@ use crate::device::{Chain, DeviceError, argument, lock};
 use crate::mock::DRIVER_NAME;
 use crate::mock::driver::MockDriver;
 use soapysdr::{Device, ErrorCode, RxStream, TxStream};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -62,6 +63,8 @@ pub(crate) struct SoapyDriver {
     /// The stream, and the stamp of its last good read.
     receive: Mutex<Option<(RxStream<Complex32>, Option<i64>)>>,
     device: Device,
+    /// Whether a Lime's digital mixers are in use. Its overall frequency leaves them out.
+    lime_mixers: AtomicBool,
 }
 
 impl SoapyDriver {
@@ -75,7 +78,12 @@ impl SoapyDriver {
             None => Device::new(arguments),
         };
         let device = device.map_err(|error| DeviceError::no_device(arguments, &error.message))?;
-        Ok(Self { transmit: Mutex::default(), receive: Mutex::default(), device })
+        Ok(Self {
+            transmit: Mutex::default(),
+            receive: Mutex::default(),
+            device,
+            lime_mixers: false.into(),
+        })
     }
 
     fn chain(&self, direction: Direction) -> DriverResult<Option<Chain>> {
@@ -136,6 +144,10 @@ impl Driver for SoapyDriver {
         let (device, direction) = (&self.device, direction.into());
         Ok(match knob {
             Knob::SampleRate => device.sample_rate(direction, CHANNEL),
+            Knob::Frequency if self.lime_mixers.load(Relaxed) => {
+                let mixer = device.component_frequency(direction, CHANNEL, "BB")?;
+                device.frequency(direction, CHANNEL).map(|synthesiser| synthesiser + mixer)
+            }
             Knob::Frequency => device.frequency(direction, CHANNEL),
             Knob::Gain => device.gain(direction, CHANNEL),
             Knob::Bandwidth => device.bandwidth(direction, CHANNEL),
@@ -152,6 +164,7 @@ impl Driver for SoapyDriver {
         let lime = self.describe()?.is_lime();
         // Lime ignores OFFSET, so its synthesiser and its digital mixer are tuned one by one.
         if lime && device.list_frequencies(direction, CHANNEL)?.iter().any(|name| name == "BB") {
+            self.lime_mixers.store(true, Relaxed);
             device.set_component_frequency(direction, CHANNEL, "RF", frequency + lo_offset, ())?;
             return Ok(device.set_component_frequency(direction, CHANNEL, "BB", -lo_offset, ())?);
         }

@@ -1,0 +1,115 @@
+//! Measures a radio and its host through the loopback, from samples and timestamps alone.
+
+mod arrivals;
+mod bench;
+mod curve;
+mod lead;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use freshair_radio::device::ClockKind;
+
+use super::error::{Halt, RunError};
+use super::realtime::Grants;
+use super::{Clock, air};
+use crate::config::Config;
+use crate::config::calibration::{Calibration, Host, Levels, Setup, Shape, Timing};
+use crate::mac::{Layout, Network};
+use bench::Bench;
+
+/// Measures the radio of `config`. The profile names `command` as its origin.
+pub(crate) fn calibrate(
+    config: &Config,
+    clock: Clock,
+    command: String,
+    stop: &Arc<AtomicBool>,
+) -> Result<Calibration, RunError> {
+    let radio = air::open_radio(config, clock.kind(), None, None, stop)?;
+    let (hardware, clock) = (radio.info.hardware.clone(), radio.info.clock);
+    let mut bench = Bench::new(config, radio, stop);
+    if clock == ClockKind::Real {
+        // The host is measured with what a run's threads would be granted.
+        let grants = Grants::new(&config.realtime);
+        grants.request_for_process();
+        grants.request_for_thread("calibration", 0);
+    }
+    let settings = &config.radio;
+    let setup = Setup {
+        device: settings.device.clone(),
+        hardware,
+        clock,
+        sample_rate: settings.sample_rate,
+        frequency: settings.frequency,
+        tx_gain_db: settings.tx_gain_db,
+        rx_gain_db: settings.rx_gain_db,
+    };
+    measure(&mut bench, setup, command).map_err(|halt| {
+        RunError::Failed(match halt {
+            Halt::Interrupted => "interrupted; no profile was written".into(),
+            Halt::Fault(cause) => cause,
+        })
+    })
+}
+
+fn measure(bench: &mut Bench, setup: Setup, command: String) -> Result<Calibration, Halt> {
+    let network = &bench.config.network;
+    tracing::info!("measuring the noise floor and the loopback of {}", setup.hardware);
+    let (noise_floor, snr) = bench.find_loopback()?;
+    let arrivals = arrivals::measure(bench)?;
+
+    tracing::info!("probing how short a lead still arrives");
+    let shortest_lead = lead::shortest(bench)?;
+    let real = setup.clock == ClockKind::Real;
+    let host = real.then(|| lead::measure_host(bench, shortest_lead)).transpose()?;
+
+    tracing::info!("measuring the cell-loss curve");
+    let curve = curve::measure(bench, snr)?;
+
+    Ok(Calibration {
+        format: Calibration::FORMAT,
+        version: env!("CARGO_PKG_VERSION").into(),
+        command,
+        radio: setup,
+        frame: Shape::of(&network.layout),
+        timing: Timing {
+            loopback_delay_samples: rounded(arrivals.delay_samples),
+            jitter_samples: arrivals.worst_error_samples,
+            jitter_rms_samples: rounded(arrivals.rms_error_samples),
+            shortest_lead_ms: rounded(network.layout.milliseconds(shortest_lead)),
+            advised_slot_ms: advised_slot_ms(network, arrivals.worst_error_samples, host),
+        },
+        host,
+        levels: Levels {
+            noise_floor_dbfs: decibels(noise_floor),
+            loopback_snr_db: decibels(snr),
+            modem_snr_db: decibels(arrivals.modem_snr),
+            peak_dbfs: decibels(f64::from(arrivals.peaks.highest).powi(2)),
+            clipped_share: arrivals.peaks.clipped_share(),
+        },
+        curve,
+    })
+}
+
+/// The shortest round slot that holds the frame with its guard times, and in which this host hears
+/// a slot and answers it in time for the slot after next.
+fn advised_slot_ms(network: &Network, jitter_samples: f64, host: Option<Host>) -> f64 {
+    let Network { layout, pipeline, .. } = network;
+    let more_guard = Layout::guard_needed(jitter_samples.max(1.0)) - Layout::guard_needed(0.0);
+    let frame = layout.least_samples() + (layout.sensors + 1) * more_guard;
+    let turnaround = host.map_or(0, |host| {
+        let delays = (host.lead_ms + host.receive_latency_ms) * layout.sample_rate / 1e3;
+        // Unless the config says otherwise, computing is allowed a fifth of the new slot.
+        (delays + (delays / 4.0).max(pipeline.compute_samples as f64)).ceil() as usize + 3
+    });
+    layout.slot_ms_holding(frame.max(turnaround))
+}
+
+/// To three decimals, which is finer than anything here is measured.
+fn rounded(value: f64) -> f64 {
+    (value * 1e3).round() / 1e3 + 0.0
+}
+
+fn decibels(power: f64) -> f64 {
+    rounded(10.0 * power.max(1e-20).log10())
+}
