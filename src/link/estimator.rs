@@ -26,6 +26,8 @@ const RISK_USED: f64 = 0.85;
 const PROMISE_SLACK_DB: f64 = 0.75;
 /// A link that would be on the waterfall this many back-offs under its forecast is fragile.
 const FRAGILE_BACKOFFS: f64 = 3.0;
+/// After this many missing pilots in a row, nothing is expected of a link.
+const GONE_SLOTS: u32 = 3;
 /// After this many missing pilots in a row, the next one starts the forecast afresh.
 const OUTAGE_SLOTS: u32 = 8;
 
@@ -70,11 +72,6 @@ impl Outlook {
         fragile: true,
         amplitude: 0.0,
     };
-
-    /// Whether the link's pilots are coming through.
-    pub(crate) fn is_heard(&self) -> bool {
-        self.amplitude > 0.0
-    }
 }
 
 #[derive(Debug, Clone)]
@@ -137,8 +134,8 @@ impl Link {
         let snr_db = amplitude.map(decibels);
         let held = snr_db.map_or(forecast.service_lower == 0.0, |db| db >= forecast.snr_lower_db);
 
-        // Adaptive conformal inference. A bound that promised nothing has earned nothing.
-        if !held || forecast.service_lower > 0.0 {
+        // Adaptive conformal inference. A link that is out teaches nothing about its forecasts.
+        if forecast.amplitude > 0.0 {
             let miss = if held { 0.0 } else { 1.0 };
             self.quantile =
                 (self.quantile + QUANTILE_STEP * (miss - RISK_USED * self.risk)).max(0.0);
@@ -182,7 +179,7 @@ impl Link {
     }
 
     pub(crate) fn outlook(&self, curve: &LossCurve) -> Outlook {
-        if self.missing >= 2 {
+        if self.missing >= GONE_SLOTS {
             return Outlook::NONE;
         }
         let amplitude = self.forecaster.forecast();
@@ -191,7 +188,13 @@ impl Link {
         // would be most of it. A quarter stays, for the error in the forecast's level.
         let channel_spread = (self.squared_spread - 0.75 * pilot_spread().powi(2)).sqrt();
         let success_at = |amplitude: f64| curve.success(decibels(amplitude));
-        let service = success_at(amplitude) * self.delivery.ratio();
+        // The mean over a normal error, by three-point Gauss-Hermite quadrature.
+        let aside = 3_f64.sqrt() * channel_spread;
+        let expected = (success_at(amplitude - aside)
+            + 4.0 * success_at(amplitude)
+            + success_at(amplitude + aside))
+            / 6.0;
+        let service = expected * self.delivery.ratio();
         Outlook {
             snr_lower_db: decibels(amplitude - backoff),
             service_lower: success_at(amplitude - self.quantile * channel_spread)

@@ -216,18 +216,16 @@ impl Controller {
         freshness.forget_in_flight();
         for decision in unsettled.filter_map(|slot| self.in_flight.get(slot)) {
             let plan = &decision.plan;
-            let earliest_retry = plan.slot + network.pipeline.feedback_delay();
+            let doubted = slot..plan.slot + self.guard.doubt_slots(network);
             for burst in plan.bursts(&network.layout).filter(|burst| !burst.cells.is_empty()) {
-                if !decision.is_sent(network, burst.sensor) {
+                let probe = self.guard.only_probes(&decision.outlooks[burst.sensor]);
+                if probe || !decision.is_sent(network, burst.sensor) {
                     continue;
                 }
                 let time = network.sample_time_for(burst.sensor, plan.slot);
-                let doubted = self.guard.doubts(&decision.outlooks[burst.sensor]);
                 for &item in &network.sensors[burst.sensor].carries {
                     for &index in &plan.indices[burst.cells.clone()] {
-                        let last_chance =
-                            (slot..earliest_retry).contains(&freshness.known_due(item, index));
-                        if !(doubted && last_chance) {
+                        if !freshness.is_retry_due_in(item, index, &doubted) {
                             freshness.expect(item, index, time);
                         }
                     }
@@ -260,6 +258,9 @@ impl Controller {
         for (link, &cells) in plan.grant.iter().enumerate().filter(|(_, cells)| **cells > 0) {
             let (items, first) = (&network.sensors[link].carries, plan.indices.len());
             freshness.choose(items, cells, &mut plan.indices);
+            if guard.only_probes(&decision.outlooks[link]) {
+                continue;
+            }
             // A later link that carries the same item should bring other cells of it.
             let time = network.sample_time_for(link, slot);
             for &item in items {

@@ -12,6 +12,8 @@ pub(super) struct Freshness {
     deadline_samples: Vec<i64>,
     slot_samples: i64,
     known: Vec<i64>,
+    /// Cells whose last attempt failed.
+    failed: Vec<bool>,
     /// As `known`, with the cells in flight counted as delivered.
     planned: Vec<i64>,
     /// For each item, the last slot in which each planned cell can be refreshed in time, ascending.
@@ -36,6 +38,7 @@ impl Freshness {
             deadline_samples: (0..sensors).map(|item| network.deadline_samples(item)).collect(),
             slot_samples: network.layout.slot_samples as i64,
             known: vec![0; total],
+            failed: vec![false; total],
             planned: vec![0; total],
             due: vec![0; total],
             stalest_known: vec![0; sensors],
@@ -63,18 +66,17 @@ impl Freshness {
         SampleTime(self.stalest_planned[item])
     }
 
-    /// Takes a burst's delivered cells.
-    pub(super) fn deliver(
-        &mut self,
-        item: usize,
-        indices: impl Iterator<Item = u16>,
-        time: SampleTime,
-    ) {
-        let known = &mut self.known[self.cells_of[item].clone()];
-        for index in indices {
-            known[usize::from(index)] = known[usize::from(index)].max(time.0);
+    /// Takes a burst's cells, each with whether it was delivered, and their sample time if any had one.
+    pub(super) fn deliver(&mut self, item: usize, cells: &[(u16, bool)], time: Option<SampleTime>) {
+        let own = self.cells_of[item].clone();
+        for &(index, delivered) in cells {
+            let cell = own.start + usize::from(index);
+            self.failed[cell] = !delivered;
+            if let Some(time) = time.filter(|_| delivered) {
+                self.known[cell] = self.known[cell].max(time.0);
+            }
         }
-        self.stalest_known[item] = known.iter().copied().min().unwrap_or(time.0);
+        self.stalest_known[item] = self.known[own].iter().copied().min().unwrap_or(0);
         self.hopeful[item] = true;
     }
 
@@ -100,9 +102,10 @@ impl Freshness {
         Slot((time.0 + self.deadline_samples[item]).div_euclid(self.slot_samples))
     }
 
-    /// The slot in which this cell is due if nothing in flight arrives.
-    pub(super) fn known_due(&self, item: usize, index: u16) -> Slot {
-        self.due_slot(item, SampleTime(self.known[self.cells_of[item].start + usize::from(index)]))
+    /// Whether this cell's last attempt failed, and it is due in `slots` if nothing in flight arrives.
+    pub(super) fn is_retry_due_in(&self, item: usize, index: u16, slots: &Range<Slot>) -> bool {
+        let cell = self.cells_of[item].start + usize::from(index);
+        self.failed[cell] && slots.contains(&self.due_slot(item, SampleTime(self.known[cell])))
     }
 
     /// Brings [`due`](Self::due) and [`stalest_planned`](Self::stalest_planned) up to date.

@@ -37,3 +37,5 @@ pub(crate) use sender::{Sample, Sender};
 
 /// The most sensors in a network, cells in a slot or cells in an update: 10 bits on the air.
 pub(crate) const MOST_INDICES: usize = 1024;
+#[cfg(test)]
+mod tests;

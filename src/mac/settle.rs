@@ -111,10 +111,8 @@ impl Controller {
         let fates = plan.indices.iter().zip(&heard.cells);
         outcome.cells.extend(fates.map(|(&index, &cell)| (index, cell != HeardCell::Lost)));
         for burst in granted() {
-            let Some(time) = time_of(&burst) else { continue };
-            let arrived = outcome.cells[burst.cells].iter().filter(|cell| cell.1);
             for &item in &network.sensors[burst.sensor].carries {
-                freshness.deliver(item, arrived.clone().map(|cell| cell.0), time);
+                freshness.deliver(item, &outcome.cells[burst.cells.clone()], time_of(&burst));
             }
         }
         for (item, row) in outcome.sensors.iter_mut().enumerate() {

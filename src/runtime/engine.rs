@@ -272,6 +272,7 @@ impl<'a> Engine<'a> {
         }
         let (loopback, decibels) = (&self.warm_up.loopback, |power: f64| 10.0 * power.log10());
         summary.radio = json!({
+            "slot_0_sample": self.warm_up.origin().map(|origin| self.config.network.layout.start_of(origin).0),
             "loopback_delay_samples": loopback.delay_samples(),
             "loopback_snr_db": loopback.snr().map(decibels),
             "noise_floor_dbfs": loopback.noise_floor().map(decibels),

@@ -11,6 +11,8 @@ pub(crate) mod node;
 mod realtime;
 mod run;
 mod source;
+#[cfg(test)]
+mod tests;
 mod threads;
 mod udp;
 mod warm_up;

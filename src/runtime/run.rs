@@ -51,7 +51,7 @@ pub struct Run {
     policy: Option<Box<dyn Policy>>,
     stop: Arc<AtomicBool>,
     pub(crate) watch: Watch,
-    /// The air for the nodes that run in this process; made when needed, unless a test gives one.
+    /// An air to attach to, whose nodes the caller plays.
     pub(super) air: Option<Air>,
 }
 
@@ -117,7 +117,7 @@ impl Run {
         // No other process can reach a private mock, so its nodes run on threads of this one.
         let sensors = config.network.sensors.iter().enumerate();
         let played: Vec<usize> = sensors
-            .filter(|(_, one)| one.remote && air::is_private(config))
+            .filter(|(_, one)| one.remote && self.air.is_none() && air::is_private(config))
             .map(|(index, _)| index)
             .collect();
         let shared =

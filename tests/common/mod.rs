@@ -29,7 +29,10 @@ pub fn in_repository(name: &str) -> String {
 
 /// A file of the reference folder that FRESHAIR_SHARED names.
 pub fn shared(name: &str) -> String {
-    format!("{}/{name}", std::env::var("FRESHAIR_SHARED").expect("FRESHAIR_SHARED names the folder"))
+    format!(
+        "{}/{name}",
+        std::env::var("FRESHAIR_SHARED").expect("FRESHAIR_SHARED names the folder")
+    )
 }
 
 /// A scratch folder to run the program in.
@@ -195,7 +198,11 @@ impl Folder {
             assert!(path.join(name).is_file(), "{name} is missing");
         }
         let summary = std::fs::read_to_string(path.join("summary.json")).unwrap();
-        let folder = Self { path: path.into(), summary: serde_json::from_str(&summary).unwrap(), rows: read_rows(path) };
+        let folder = Self {
+            path: path.into(),
+            summary: serde_json::from_str(&summary).unwrap(),
+            rows: read_rows(path),
+        };
         let sensors = folder.summary["sensors"].as_array().unwrap().len();
         assert_eq!(folder.rows.len() as u64, folder.count("slots") * sensors as u64);
         folder

@@ -18,6 +18,8 @@ use assessment::Assessment;
 
 /// The version of the JSON output.
 const FORMAT: u32 = 1;
+/// The load that it gives for a cell with a link that delivers nothing.
+const DEAD_LOAD: f64 = 1e9;
 
 #[derive(Args)]
 #[command(
@@ -95,6 +97,8 @@ fn timing_parts(network: &Network) -> [(&'static str, &'static str, f64); 4] {
 fn as_json(network: &Network, guard: usize, assessment: &Assessment) -> Value {
     let mut all = json!(assessment);
     all["format"] = FORMAT.into();
+    // JSON has no infinity, and a script will compare this with 1.
+    all["load"] = assessment.load.min(DEAD_LOAD).into();
     all["frame"] = frame_parts(&network.layout, guard)
         .into_iter()
         .map(|(key, _, samples)| (key, samples))

@@ -56,14 +56,14 @@ pub(crate) enum Refusal {
 
 /// Writes and parses one network's beacons.
 #[derive(Debug, Clone)]
-pub(super) struct Codec {
+pub(in crate::mac) struct Codec {
     pub(super) shape: Shape,
     network: Network,
     fingerprint: u32,
 }
 
 impl Codec {
-    pub(super) fn new(network: &Network) -> Self {
+    pub(in crate::mac) fn new(network: &Network) -> Self {
         Self {
             shape: Shape::new(network.layout.cells, &network.sensors),
             fingerprint: network.fingerprint(),
@@ -72,7 +72,7 @@ impl Codec {
     }
 
     /// Writes the beacon of `slot`. Without a plan, it only gives the time.
-    pub(super) fn write(&self, slot: Slot, plan: Option<&Plan>, bytes: &mut [u8]) {
+    pub(in crate::mac) fn write(&self, slot: Slot, plan: Option<&Plan>, bytes: &mut [u8]) {
         let mut bits = BitWriter::new(bytes);
         bits.put(VERSION, 8);
         bits.put(self.network.identity.into(), 16);
@@ -97,7 +97,11 @@ impl Codec {
 
     /// Parses any bytes. Returns the beacon's own slot, and whether it filled `plan`: a beacon that
     /// is cut short, or whose plan does not fit the frame, still gives the time.
-    pub(super) fn parse(&self, bytes: &[u8], plan: &mut Plan) -> Result<(Slot, bool), Refusal> {
+    pub(in crate::mac) fn parse(
+        &self,
+        bytes: &[u8],
+        plan: &mut Plan,
+    ) -> Result<(Slot, bool), Refusal> {
         let mut bits = BitReader::new(bytes);
         let mut take = |width| bits.take(width).ok_or(Refusal::Damaged);
         match take(8)? {

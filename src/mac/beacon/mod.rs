@@ -10,8 +10,8 @@ use freshair_radio::phy::{Demodulator, Modulator, Pilot, Preamble};
 
 use super::{Network, Plan, Slot};
 pub(crate) use format::Refusal;
-pub(super) use format::Shape;
-use format::{CELL_BYTES, Codec, cell_format};
+use format::{CELL_BYTES, cell_format};
+pub(super) use format::{Codec, Shape};
 
 /// Beacons share one CRC key, so that a node can tell a stranger's from noise, and say so.
 const KEY: u32 = 0;

@@ -204,7 +204,14 @@ impl Granter {
         match self.fallback {
             Fallback::Minimax => {
                 self.set_limits(set, None);
+                // With no service at all on the worst link, many actions tie. This takes the one
+                // that the least service above none would force, so that the rule has no jump.
+                let excess = |item: &usize| situation.ages[*item] - situation.deadlines[*item];
+                let worst = (0..self.scores.len()).max_by(|a, b| excess(a).total_cmp(&excess(b)));
+                self.scores.copy_from_slice(&planner.proposal);
+                planner.proposal[worst.unwrap_or(0)] += 2.0;
                 planner.minimax(situation, Some((&self.lower_shares, &self.upper_shares)));
+                planner.proposal.copy_from_slice(&self.scores);
             }
             Fallback::Isolate => {
                 raise(&mut self.lower, wishes.essential, set.cells);

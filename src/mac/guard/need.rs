@@ -1,0 +1,60 @@
+//! The cells that one item needs in one slot, in tiers.
+
+use super::budget::Claim;
+use crate::mac::Slot;
+
+/// The tiers, in the order in which they are served.
+pub(super) const TIERS: usize = 7;
+/// The tiers that stay within the steady rate. They come before any model deadline when the safe
+/// set is empty.
+pub(super) const ESSENTIAL_TIERS: usize = 5;
+/// A rate this close to a whole number is that number.
+const ROUNDING: f64 = 1e-9;
+
+/// A floor for each tier:
+///
+/// 0. the rate that serves every cell just in time, capped at the steady rate and rounded down;
+/// 1. the cells in their last slot;
+/// 2. the first rate, rounded up;
+/// 3. the rate that serves every cell a reserve early, capped and rounded down;
+/// 4. the same, rounded up;
+/// 5. the same, without the cap;
+/// 6. repeats of the cells in their last slot.
+///
+/// The cap matters because overdue cells ask for the whole slot, and would make others overdue in
+/// turn. The roundings are tiers because in a busy slot not everyone can be rounded up.
+pub(super) type Need = [usize; TIERS];
+
+/// `due` holds the slots in which the item's cells are due, ascending.
+pub(super) fn of(claim: &Claim, slot: Slot, due: &[i64], lossy: bool) -> Need {
+    let (just_in_time, early) = (rate(slot, due, 0.0), rate(slot, due, claim.reserve));
+    let down = |rate: f64| (rate + ROUNDING) as usize;
+    let up = |rate: f64| (rate - ROUNDING).ceil() as usize;
+    let uncapped = up(early);
+    if !claim.admitted {
+        // It misses, but never starves.
+        let starving = (slot.0 - due[0]) as f64 >= claim.period;
+        return [0, usize::from(starving), 0, 0, 0, uncapped, 0];
+    }
+    let steady = claim.steady_rate();
+    let (just_in_time, early) = (just_in_time.min(steady), early.min(steady));
+    // A backlog is no last chance: its item is late already.
+    let last = due.partition_point(|&due| due <= slot.0);
+    let last = if last <= 2 * up(steady) { last } else { 0 };
+    let repeats = if lossy && uncapped == due.len() { uncapped + last } else { 0 };
+    [down(just_in_time), last, up(just_in_time), down(early), up(early), uncapped, repeats]
+}
+
+/// The cells a slot that serve each one `reserve` slots before it is due: the most, over h, of the
+/// cells due within h slots, divided by h.
+fn rate(slot: Slot, due: &[i64], reserve: f64) -> f64 {
+    let (mut cells, mut slots) = (0.0, 1.0);
+    for (before, &due) in due.iter().enumerate() {
+        let (count, within) = ((before + 1) as f64, ((due - slot.0 + 1) as f64 - reserve).max(1.0));
+        if count * slots > cells * within {
+            (cells, slots) = (count, within);
+        }
+    }
+    // While one cell a slot would still be early, wait. That leaves room for the others.
+    if slots - cells >= 0.5 { 0.0 } else { cells / slots }
+}

@@ -1,0 +1,131 @@
+use freshair_radio::{Complex32, SampleTime};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::Config;
+use crate::mac::beacon::{Codec, Refusal};
+use crate::mac::cell::Header;
+use crate::mac::{BEACON_START, BeaconReader, BeaconWriter, Network, Plan, Slot, Stamp};
+
+const CONFIG: &str = r#"sensor = [
+  { name = "a", deadline_ms = 90, update_cells = 5, remote = true },
+  { name = "b", deadline_ms = 90, update_cells = 1 },
+  { name = "c", deadline_ms = 90, remote = true },
+]"#;
+
+fn network() -> Network {
+    Config::from_toml(CONFIG).unwrap().network
+}
+
+fn plan(network: &Network) -> Plan {
+    Plan {
+        slot: Slot(0x01_0203_0405) + network.pipeline.grant_ahead,
+        guard: 40,
+        grant: vec![2, 0, 1],
+        indices: vec![4, 0, 31],
+        advances: vec![Some(-6), None, None],
+        ranging: Some(2),
+    }
+}
+
+/// Released nodes must be able to read later controllers, so these bytes may never change.
+#[test]
+fn a_beacon_has_the_documented_bits() {
+    let network = network();
+    let mut bytes = [0; 50];
+    Codec::new(&network).write(Slot(0x01_0203_0405), Some(&plan(&network)), &mut bytes);
+    let fingerprint = format!("{:032b}", 0x266241ef_u32);
+    let expected = [
+        "00000001",
+        "0000000000000001",
+        &fingerprint,
+        "0000000100000010000000110000010000000101",
+        "1",
+        "00000101000",
+        "00000000010",
+        "1111111111111010",
+        "1",
+        "00100",
+        "1",
+        "00000",
+        "0",
+        "0",
+        "1000000000000000",
+        "1",
+        "11111",
+        "0",
+    ]
+    .concat();
+    let bits: String = bytes.iter().map(|byte| format!("{byte:08b}")).collect();
+    assert_eq!(bits, format!("{expected:0<400}"));
+}
+
+#[test]
+fn a_cell_header_has_the_documented_bytes() {
+    let stamp = Some(Stamp { sample_time: SampleTime(0x7_0102_0304), update_bytes: 300 });
+    let header = Header { sensor: 0x201, index: 0x103, stamp };
+    assert_eq!(header.to_bytes(), [0x18, 0x05, 0x03, 0x01, 0x2c, 1, 2, 3, 4]);
+    // The low 32 bits of the time have wrapped by now.
+    assert_eq!(
+        Header::parse(&header.to_bytes(), SampleTime(0x8_0000_0010)),
+        Some((header, &[][..]))
+    );
+}
+
+#[test]
+fn a_plan_survives_the_air_and_strangers_are_named() {
+    let network = network();
+    let mut samples = vec![Complex32::ZERO; network.layout.slot_samples];
+    BeaconWriter::new(&network).modulate(
+        Slot(0x01_0203_0405),
+        Some(&plan(&network)),
+        &mut samples[BEACON_START..],
+    );
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    samples
+        .iter_mut()
+        .for_each(|sample| *sample += Complex32::new(random.random(), random.random()) * 0.01);
+    let read = |change: &str| {
+        let mut reader =
+            BeaconReader::new(&Config::from_toml(CONFIG).unwrap().set(change).unwrap().network);
+        let pilot = reader.find(&samples, 0..1000).unwrap();
+        reader.read(&samples, &pilot).map(|beacon| beacon.plan.cloned())
+    };
+    assert_eq!(read("sensor.a.deadline_ms=200"), Ok(Some(plan(&network))));
+    assert_eq!(read("frame.cell_id=2"), Err(Refusal::Identity(1)));
+    for change in
+        ["frame.cells=16", "frame.cell_bytes=8", "frame.slot_ms=20", "sensor.a.update_cells=6"]
+    {
+        assert_eq!(read(change), Err(Refusal::Layout), "{change}");
+    }
+}
+
+#[test]
+fn the_parsers_take_any_bytes() {
+    let network = network();
+    let (codec, mut parsed) = (Codec::new(&network), Plan::empty(&network.layout));
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+    let mut plans = 0;
+    for _ in 0..50_000 {
+        // Random bytes alone would never get past the version and the fingerprint.
+        let mut bytes = vec![0; 60];
+        codec.write(Slot(7), Some(&plan(&network)), &mut bytes);
+        let kept = random.random_range(0..24);
+        random.fill(&mut bytes[kept..]);
+        bytes.truncate(random.random_range(0..=60));
+        if let Ok((_, true)) = codec.parse(&bytes, &mut parsed) {
+            plans += 1;
+            for burst in parsed.bursts(&network.layout) {
+                let end = burst.start + network.layout.format.burst_samples(burst.cells.len());
+                assert!(end <= network.layout.ranging_start());
+                let size = network.sensors[burst.sensor].update_cells;
+                assert!(parsed.indices[burst.cells].iter().all(|index| usize::from(*index) < size));
+            }
+        }
+        let now = SampleTime(random.random_range(0..1 << 60));
+        if let Some((header, _)) = Header::parse(&bytes[kept.min(bytes.len())..], now) {
+            assert!(header.stamp.is_none_or(|stamp| stamp.sample_time <= now));
+        }
+    }
+    assert!(plans > 1000, "only {plans} plans were parsed");
+}

@@ -1,0 +1,3 @@
+//! Tests that need the mock's truth, or the inside of a turn.
+
+mod nodes;

@@ -1,0 +1,13 @@
+//! The `freshair` program, run as its users run it.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod ages;
+mod bad_input;
+mod check;
+mod files;
+mod interference;
+mod nodes;
+mod reference;
+mod run;
