@@ -105,7 +105,7 @@ pub(crate) struct Percentiles {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Levels {
     pub(crate) noise_floor_dbfs: f64,
-    /// A burst at full power over the noise floor, and as the modem sees it, with its distortion.
+    /// A burst at full power over the noise floor, and as the modem sees it.
     pub(crate) loopback_snr_db: f64,
     pub(crate) modem_snr_db: f64,
     pub(crate) peak_dbfs: f64,

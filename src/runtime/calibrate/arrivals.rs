@@ -19,7 +19,7 @@ pub(super) struct Arrivals {
     pub(super) delay_samples: f64,
     pub(super) worst_error_samples: f64,
     pub(super) rms_error_samples: f64,
-    /// As the modem estimates it from the pilots, where distortion counts as noise.
+    /// As the modem estimates it from the pilots, with any noise that a burst brings along.
     pub(super) modem_snr: f64,
     pub(super) peaks: Peaks,
 }
