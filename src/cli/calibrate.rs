@@ -115,7 +115,7 @@ fn figures(profile: &Calibration) -> Table {
         ("loopback SNR", format!("{:.1} dB", levels.loopback_snr_db)),
         ("  as the modem sees it", format!("{:.1} dB", levels.modem_snr_db)),
         ("peak", format!("{:.1} dBFS", levels.peak_dbfs)),
-        ("samples clipped", format!("{:.3}%", 100.0 * levels.clipped_share)),
+        ("samples clipped", format!("{:.4}%", 100.0 * levels.clipped_share)),
         ("50% of cells arrive at", snr_for(0.5)),
         ("99% of cells arrive at", snr_for(0.99)),
     ] {
