@@ -38,7 +38,8 @@ impl CPeer {
     }
 }
 
-fn output(command: &mut Command) -> Outcome<String> {
+/// Runs a command and returns what it prints.
+pub fn output(command: &mut Command) -> Outcome<String> {
     let program = command.get_program().display().to_string();
     let output = command.output().map_err(|error| format!("cannot run {program}: {error}"))?;
     if !output.status.success() {

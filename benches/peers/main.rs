@@ -4,6 +4,7 @@
 
 mod c_peer;
 mod modem;
+mod shield;
 mod timing;
 
 use std::process::ExitCode;
@@ -11,7 +12,7 @@ use std::process::ExitCode;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = (&'static str, fn() -> Outcome);
 
-const SECTIONS: &[Section] = &[("modem", modem::run)];
+const SECTIONS: &[Section] = &[("shield", shield::run), ("modem", modem::run)];
 
 fn main() -> ExitCode {
     // Cargo adds flags of its own, such as `--bench`.

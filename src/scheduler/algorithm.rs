@@ -9,7 +9,7 @@ type Execution<'a> = &'a mut dyn FnMut(&mut [f64]);
 
 /// What the world brings to one slot.
 pub struct Round<'a> {
-    uncertainty: Uncertainty<'a>,
+    pub(crate) uncertainty: Uncertainty<'a>,
     loss: &'a dyn Loss,
     margin: Margin,
     realised: Option<&'a Service>,
@@ -67,12 +67,14 @@ pub struct Step<'a> {
     pub subgradient: &'a [f64],
     /// A at the slot's end.
     pub ages: &'a [f64],
+    /// θ, for each matrix in turn.
+    pub(crate) thresholds: &'a [f64],
 }
 
 /// A policy, a shield and the age model, stepped one slot at a time.
 pub struct Scheduler {
-    problem: Problem,
-    planner: Planner,
+    pub(crate) problem: Problem,
+    pub(crate) planner: Planner,
     model: AgeModel,
     executed: Vec<f64>,
     slot: u64,
@@ -139,7 +141,8 @@ impl Scheduler {
         *slot += 1;
 
         let Planner { proposal, action, subgradient, .. } = planner;
-        Ok(Step { status, proposal, action, executed, loss, subgradient, ages: &model.ages })
+        let (ages, thresholds) = (&model.ages, &problem.thresholds);
+        Ok(Step { status, proposal, action, executed, loss, subgradient, ages, thresholds })
     }
 
     /// A, in slots.

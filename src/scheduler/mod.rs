@@ -39,6 +39,7 @@ pub(crate) use policy::Static;
 pub use policy::{Feedback, Policy, PolicyKind, StepSize};
 pub use safe_set::{Margin, SafeSet};
 pub use service::{Service, Uncertainty};
+pub(crate) use shield::reference::Program;
 pub use shield::{Projection, Shield, Solver};
 pub use situation::Situation;
 
@@ -71,6 +72,7 @@ pub enum SchedulerError {
 }
 
 impl SchedulerError {
+    #[inline]
     fn check_length(what: &'static str, found: usize, expected: usize) -> Result<(), Self> {
         if found == expected { Ok(()) } else { Err(Self::Length { what, found, expected }) }
     }

@@ -1,6 +1,6 @@
 //! The parts of a decision that the fluid scheduler and the radio share.
 
-use super::policy::Context;
+use super::policy::{Context, Schedule};
 use super::safe_set::threshold;
 use super::{
     Feedback, Loss, Margin, Policy, PolicyKind, Projection, SafeSet, SchedulerError, Service,
@@ -73,7 +73,7 @@ pub(crate) struct Problem {
     pub(crate) useful_shares: Vec<f64>,
     /// ξ of each sensor; the largest, under a finite list of matrices.
     pub(crate) margins: Vec<f64>,
-    thresholds: Vec<f64>,
+    pub(super) thresholds: Vec<f64>,
 }
 
 impl Problem {
@@ -131,6 +131,8 @@ pub(crate) struct Planner {
     pub(crate) policy: Box<dyn Policy>,
     pub(crate) shield: Shield,
     pub(crate) shielded: bool,
+    /// The learner's, which the regret bounds are stated in.
+    pub(crate) schedule: Schedule,
     /// z.
     pub(crate) proposal: Vec<f64>,
     /// x, before any rounding to whole cells.
@@ -146,8 +148,10 @@ impl Planner {
             problem.weights.iter().zip(&problem.deadlines).map(|(w, d)| w * d).sum();
         let gradient_bound = options.gradient_bound.unwrap_or((sensors as f64).sqrt() * weighted);
         SchedulerError::check_at_least("G", &[gradient_bound], 0.0, "finite and at least 0")?;
+        let schedule = Schedule::new(options, gradient_bound);
         Ok(Self {
-            policy: options.policy.build(&Context { problem, options, gradient_bound }),
+            policy: options.policy.build(&Context { problem, options, schedule }),
+            schedule,
             shield: Shield::new(sensors, options.solver),
             shielded: options.shield,
             proposal: vec![0.0; sensors],

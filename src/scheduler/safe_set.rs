@@ -42,6 +42,7 @@ pub struct SafeSet<'a> {
 
 impl<'a> SafeSet<'a> {
     /// `thresholds` holds θ: N values for each matrix of `uncertainty` in turn.
+    #[inline]
     pub fn new(
         uncertainty: Uncertainty<'a>,
         thresholds: &'a [f64],
@@ -86,21 +87,36 @@ impl<'a> SafeSet<'a> {
         self.limits.map_or((0.0, f64::INFINITY), |(lower, upper)| (lower[link], upper[link]))
     }
 
+    /// The sum nearest to 1 that the limits allow; none if they leave no action.
+    pub(crate) fn reachable_total(&self) -> Option<f64> {
+        let Some((lower, upper)) = self.limits else { return Some(1.0) };
+        let total = 1_f64.max(lower.iter().sum()).min(upper.iter().sum());
+        let ordered = lower.iter().zip(upper).all(|(lower, upper)| lower <= upper);
+        (ordered && (total - 1.0).abs() <= FEASIBILITY_TOLERANCE / 2.0).then_some(total)
+    }
+
     /// The most by which `shares` breaks any constraint, the simplex's too; 0 inside the set.
     pub fn violation(&self, shares: &[f64]) -> f64 {
         let total: f64 = shares.iter().sum();
         if shares.len() != self.sensors() || !total.is_finite() {
             return f64::INFINITY;
         }
-        let mut worst = (total - 1.0).abs();
+        let (mut worst, mut unordered) = ((total - 1.0).abs(), false);
+        let mut note = |short: f64| {
+            worst = if short > worst { short } else { worst };
+            unordered |= short.is_nan();
+        };
         for (link, &share) in shares.iter().enumerate() {
             let (lower, upper) = self.limits_of(link);
-            worst = worst.max(lower - share).max(share - upper);
+            note(lower - share);
+            note(share - upper);
         }
-        for (service, item, least) in self.constraints() {
-            let short = least - service.dot(item, |link| shares[link]);
-            worst = if short.is_nan() { f64::INFINITY } else { worst.max(short) };
+        for (matrix, service) in self.services.iter().enumerate() {
+            let thresholds = &self.thresholds[matrix * shares.len()..][..shares.len()];
+            for (item, least) in thresholds.iter().enumerate() {
+                note(least - service.dot(item, |link| shares[link]));
+            }
         }
-        worst
+        if unordered { f64::INFINITY } else { worst }
     }
 }

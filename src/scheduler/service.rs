@@ -54,6 +54,12 @@ impl Service {
 
     /// Sets each entry of the pattern to `value(item, link)`. NaN and negative values become 0.
     pub fn fill(&mut self, mut value: impl FnMut(usize, usize) -> f64) {
+        if self.values.len() == self.sensors() {
+            for (item, entry) in self.values.iter_mut().enumerate() {
+                *entry = value(item, item).max(0.0);
+            }
+            return;
+        }
         for (item, bounds) in self.row_starts.windows(2).enumerate() {
             let row = bounds[0]..bounds[1];
             for (entry, &link) in self.values[row.clone()].iter_mut().zip(&self.links[row]) {
@@ -63,6 +69,7 @@ impl Service {
     }
 
     /// N, the number of items and of links.
+    #[inline]
     pub fn sensors(&self) -> usize {
         self.row_starts.len() - 1
     }
@@ -73,6 +80,13 @@ impl Service {
             Some(bounds) => bounds[0]..bounds[1],
             None => 0..0,
         };
+        self.links[row.clone()].iter().copied().zip(self.values[row].iter().copied())
+    }
+
+    /// As [`row`](Self::row), for an item that exists.
+    #[inline]
+    pub(crate) fn entries(&self, item: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let row = self.row_starts[item]..self.row_starts[item + 1];
         self.links[row.clone()].iter().copied().zip(self.values[row].iter().copied())
     }
 
@@ -87,8 +101,9 @@ impl Service {
     }
 
     /// Row `item` times the shares that `share` gives for each link.
+    #[inline]
     pub(crate) fn dot(&self, item: usize, share: impl Fn(usize) -> f64) -> f64 {
-        self.row(item).map(|(link, value)| value * share(link)).sum()
+        self.entries(item).map(|(link, value)| value * share(link)).sum()
     }
 
     pub(crate) fn row_norm(&self, item: usize) -> f64 {
@@ -111,6 +126,7 @@ pub enum Uncertainty<'a> {
 impl<'a> Uncertainty<'a> {
     /// The matrices whose constraints define the robust safe set. For a rectangle, its lowest
     /// corner is enough.
+    #[inline]
     pub(crate) fn matrices(self) -> &'a [Service] {
         match self {
             Self::Nominal(service) | Self::Rectangular(service) => std::slice::from_ref(service),

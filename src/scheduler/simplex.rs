@@ -4,6 +4,9 @@
 
 /// Projects `point` onto the simplex, in place.
 pub(crate) fn project(point: &mut [f64]) {
+    // Measured from the highest, the shares that stay positive keep all their digits.
+    let highest = point.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    point.iter_mut().for_each(|share| *share -= highest);
     let level = level_above(point, |_| 0.0, 1.0);
     for share in point {
         *share = (*share - level).max(0.0);
@@ -14,6 +17,7 @@ pub(crate) fn project(point: &mut [f64]) {
 ///
 /// Each pass levels the shares that are still free. The level only rises, so it ends within N
 /// passes, and in practice within five.
+#[inline]
 pub(crate) fn level_above(point: &[f64], lower: impl Fn(usize) -> f64, room: f64) -> f64 {
     let (mut level, mut free_before) = (f64::NEG_INFINITY, usize::MAX);
     loop {

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::planner::Problem;
 use super::{Options, Situation};
+pub(crate) use oco::Schedule;
 pub use oco::StepSize;
 pub(crate) use static_shares::Static;
 
@@ -67,7 +68,7 @@ pub enum PolicyKind {
 pub(super) struct Context<'a> {
     pub(super) problem: &'a Problem,
     pub(super) options: &'a Options,
-    pub(super) gradient_bound: f64,
+    pub(super) schedule: Schedule,
 }
 
 impl PolicyKind {

@@ -1,37 +1,67 @@
 //! The paper's emergency action for an empty safe set: the least largest excess over a deadline.
 
-use super::{Projection, Shield, reference};
-use crate::scheduler::{SafeSet, simplex};
+use super::active_set::Relief;
+use super::{Projection, Shield, Solver, is_numeric, reference};
+use crate::scheduler::SafeSet;
 
 /// The least excess is widened by this many slots, so that the set it leaves is never empty by
 /// rounding.
 const WIDENING: f64 = 1e-8;
 
 impl Shield {
-    /// Writes the action that minimises the largest excess. Where several do, it is the one
-    /// nearest to `proposal`. `set` must be free of margins, and its limits must admit an action.
-    pub(crate) fn minimax(
+    /// Writes the action that minimises the largest excess A·(θ − C x), to about 1e-8 slots. Where
+    /// several do, it is the one nearest to `proposal`. For the paper's emergency action, build
+    /// `set` without margins.
+    ///
+    /// It returns `Solved` or `GaveUp`.
+    pub fn minimax(
         &mut self,
         set: &SafeSet,
         ages: &[f64],
         proposal: &[f64],
         action: &mut [f64],
-    ) {
-        let excess = match set.as_diagonal() {
-            Some(service) => Some(least_diagonal_excess(set, service, ages)),
-            None => reference::least_excess(set, ages),
+    ) -> Projection {
+        let aged = ages.len() == set.sensors() && ages.iter().all(|age| *age > 0.0);
+        if !aged || !self.fits(set, proposal, action) {
+            return Projection::GaveUp;
+        }
+        let excess = match (self.solver, set.as_diagonal()) {
+            (Solver::Fast, Some(service)) => Some(least_diagonal_excess(set, service, ages)),
+            (Solver::Fast, None) => {
+                let amount = least_excess_alone(set, ages) + WIDENING;
+                let relief =
+                    Relief { ages: Some(ages), amount, widening: WIDENING, most: f64::MAX };
+                if self.solve_coupled(set, relief, proposal, action) == Projection::Solved {
+                    return Projection::Solved;
+                }
+                self.rescues += u64::from(is_numeric(set, proposal));
+                None
+            }
+            (Solver::Clarabel, _) => None,
         };
+        let excess = excess
+            .or_else(|| is_numeric(set, proposal).then(|| reference::least_excess(set, ages))?);
         let excess = excess.map_or(f64::INFINITY, |excess| excess.max(0.0) + WIDENING);
         let mut relaxed = std::mem::take(&mut self.relaxed);
         relaxed.clear();
         relaxed.extend(set.constraints().map(|(_, item, least)| least - excess / ages[item]));
-        let widened = SafeSet { thresholds: &relaxed, ..*set };
-        if self.project(&widened, proposal, action) != Projection::Solved {
-            action.copy_from_slice(proposal);
-            simplex::project(action);
-        }
+        let outcome = self.project(&SafeSet { thresholds: &relaxed, ..*set }, proposal, action);
         self.relaxed = relaxed;
+        if outcome == Projection::Solved && excess.is_finite() {
+            return outcome;
+        }
+        // The slot must still be filled.
+        self.diagonal.project_on_limits(set, proposal, action);
+        Projection::GaveUp
     }
+}
+
+/// The largest excess that some item has even when the whole slot serves it.
+fn least_excess_alone(set: &SafeSet, ages: &[f64]) -> f64 {
+    let excesses = set.constraints().map(|(service, item, least)| {
+        ages[item] * (least - service.entries(item).map(|entry| entry.1).fold(0.0, f64::max))
+    });
+    excesses.fold(0.0, f64::max)
 }
 
 /// The airtime needed to hold every excess to λ is convex and piecewise linear in λ, so Newton's

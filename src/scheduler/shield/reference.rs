@@ -10,8 +10,6 @@ use crate::scheduler::SafeSet;
 
 /// Clarabel's tolerances on the duality gap and on feasibility.
 const SOLVER_TOLERANCE: f64 = 1e-11;
-/// An interior-point answer is accepted when it breaks no constraint by more than this.
-const ACCEPTED_VIOLATION: f64 = 1e-10;
 
 /// A program whose first N variables are shares in the simplex.
 pub(crate) struct Program {
@@ -50,7 +48,7 @@ impl Program {
         self.bounds.push(-least);
     }
 
-    fn limit(&mut self, set: &SafeSet) {
+    pub(super) fn limit(&mut self, set: &SafeSet) {
         for link in 0..set.sensors() {
             let (lower, upper) = set.limits_of(link);
             if lower > 0.0 {
@@ -91,31 +89,26 @@ impl Program {
     }
 }
 
-pub(super) fn project(set: &SafeSet, proposal: &[f64], action: &mut [f64]) -> Projection {
+/// Clarabel's own answer, unpolished and unchecked.
+pub(super) fn project(set: &SafeSet, proposal: &[f64]) -> Result<Vec<f64>, Projection> {
     let mut program = Program::on_simplex(set.sensors(), 0);
     program.limit(set);
     for (service, item, least) in set.constraints().filter(|row| row.2 > 0.0) {
         program.at_least(service.row(item), least);
     }
     let cost: Vec<f64> = proposal.iter().map(|share| -share).collect();
-    match program.minimise(true, &cost) {
-        Ok(answer) if set.violation(&answer) <= ACCEPTED_VIOLATION => {
-            action.copy_from_slice(&answer);
-            Projection::Solved
-        }
-        Ok(_) => Projection::GaveUp,
-        Err(outcome) => outcome,
-    }
+    program.minimise(true, &cost)
 }
 
-/// The least λ for which some action has A·(θ − C x) ≤ λ in every constraint.
+/// The least λ ≥ 0 for which some action has A·(θ − C x) ≤ λ in every constraint.
 pub(super) fn least_excess(set: &SafeSet, ages: &[f64]) -> Option<f64> {
     let sensors = set.sensors();
     let mut program = Program::on_simplex(sensors, 1);
     program.limit(set);
-    for (service, item, least) in set.constraints() {
+    for (service, item, least) in set.constraints().filter(|row| row.2 > 0.0) {
         program.at_least(service.row(item).chain([(sensors, 1.0 / ages[item])]), least);
     }
+    program.at_least([(sensors, 1.0)], 0.0);
     let mut cost = vec![0.0; sensors + 1];
     cost[sensors] = 1.0;
     program.minimise(false, &cost).ok().map(|answer| answer[sensors])
