@@ -42,9 +42,11 @@ mod cli;
 mod config;
 mod link;
 mod mac;
+mod plot;
 mod record;
 mod runtime;
 pub mod scheduler;
+pub mod study;
 
 #[doc(hidden)]
 pub use cli::main;

@@ -45,6 +45,8 @@ pub(super) enum Command {
     Node(node::NodeArgs),
     /// Host the mock air for a controller and nodes in separate processes
     Air(air::AirArgs),
+    /// Run one of the paper's experiments, and write its table and figure
+    Study(super::study::StudyArgs),
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(freshair completions bash)")]
     Completions {

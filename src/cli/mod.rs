@@ -10,6 +10,7 @@ mod logging;
 mod node;
 mod progress;
 mod run;
+mod study;
 mod table;
 
 use std::io::Write;
@@ -44,6 +45,7 @@ pub fn main() -> ExitCode {
         Command::Calibrate(args) => calibrate::calibrate(&args),
         Command::Node(args) => node::node(&args),
         Command::Air(args) => air::air(&args),
+        Command::Study(args) => study::study(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "freshair", &mut script);

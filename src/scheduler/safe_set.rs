@@ -76,7 +76,7 @@ impl<'a> SafeSet<'a> {
     }
 
     /// Each constraint as its matrix, its item and its threshold.
-    pub(crate) fn constraints(&self) -> impl Iterator<Item = (&'a Service, usize, f64)> + 'a {
+    pub(crate) fn constraints(&self) -> impl Iterator<Item = (&'a Service, usize, f64)> + use<'a> {
         let blocks = self.services.iter().zip(self.thresholds.chunks(self.sensors()));
         blocks.flat_map(|(service, thresholds)| {
             thresholds.iter().enumerate().map(move |(item, &least)| (service, item, least))

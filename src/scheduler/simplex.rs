@@ -7,32 +7,56 @@ pub(crate) fn project(point: &mut [f64]) {
     // Measured from the highest, the shares that stay positive keep all their digits.
     let highest = point.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     point.iter_mut().for_each(|share| *share -= highest);
-    let level = level_above(point, |_| 0.0, 1.0);
+    let level = level_above(point, 1.0, -1.0);
     for share in point {
         *share = (*share - level).max(0.0);
     }
 }
 
-/// The level for lower limits alone, when `room` is 1 less their sum.
+/// The level at which the parts of `heights` above it sum to `room`.
 ///
-/// Each pass levels the shares that are still free. The level only rises, so it ends within N
-/// passes, and in practice within five.
+/// That sum is convex and piecewise linear in the level, so Newton's method lands under the answer
+/// from any `guess`, and then rises to it: within N passes, and from a good guess in two.
 #[inline]
-pub(crate) fn level_above(point: &[f64], lower: impl Fn(usize) -> f64, room: f64) -> f64 {
-    let (mut level, mut free_before) = (f64::NEG_INFINITY, usize::MAX);
+pub(crate) fn level_above(heights: &[f64], room: f64, guess: f64) -> f64 {
+    let (mut sum, mut free) = part_above(heights, guess);
+    if free == 0.0 {
+        (sum, free) = part_above(heights, f64::NEG_INFINITY);
+    }
+    let mut first = true;
     loop {
-        let (mut sum, mut free) = (0.0, 0_usize);
-        for (link, share) in point.iter().enumerate() {
-            let height = share - lower(link);
-            let is_free = height > level;
-            sum += if is_free { height } else { 0.0 };
-            free += usize::from(is_free);
-        }
-        if free == 0 || free >= free_before {
+        let level = (sum - room) / free;
+        let free_before = free;
+        (sum, free) = part_above(heights, level);
+        if free == 0.0 || free == free_before || (free > free_before && !first) {
             return level;
         }
-        (level, free_before) = ((sum - room) / free as f64, free);
+        first = false;
     }
+}
+
+/// The sum and the number of the heights above `level`.
+#[inline]
+fn part_above(heights: &[f64], level: f64) -> (f64, f64) {
+    let (mut sums, mut counts) = ([0.0; 4], [0.0; 4]);
+    let mut add = |lane: usize, height: f64| {
+        sums[lane] += if height > level { height } else { 0.0 };
+        counts[lane] += if height > level { 1.0 } else { 0.0 };
+    };
+    let (blocks, rest) = heights.as_chunks::<4>();
+    blocks.iter().for_each(|block| (0..4).for_each(|lane| add(lane, block[lane])));
+    rest.iter().for_each(|height| add(0, *height));
+    (sum(&sums), sum(&counts))
+}
+
+/// A sum in four lanes, so that the compiler may use vector instructions.
+#[inline]
+pub(crate) fn sum(values: &[f64]) -> f64 {
+    let (blocks, rest) = values.as_chunks::<4>();
+    let add =
+        |sums: [f64; 4], block: &[f64; 4]| std::array::from_fn(|lane| sums[lane] + block[lane]);
+    let sums = blocks.iter().fold([-0.0; 4], add);
+    rest.iter().fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, value| sum + value)
 }
 
 /// The level for limits on both sides, which must leave room for a sum of 1.

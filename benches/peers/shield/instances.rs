@@ -9,8 +9,19 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::Outcome;
 
-/// Slots that are dropped while the ages climb to their deadlines.
-const WARM_UP_PER_SENSOR: usize = 6;
+/// Slots that are dropped while the loop settles.
+const WARM_UP: usize = 300;
+
+/// How hard the deadlines press.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Load {
+    /// The learner favours the sensors with tight deadlines, so few constraints bind.
+    Light,
+    /// It favours the others, so the tight ones ride their deadlines.
+    Binding,
+    /// The links are so weak that no action is safe.
+    Emergency,
+}
 
 /// One slot: C is the pattern with `success` in each column.
 pub struct Instance {
@@ -28,10 +39,9 @@ pub struct Sequence {
 }
 
 impl Sequence {
-    /// Links fade slowly, with 5% of fresh noise in each slot. Half of the deadlines are tight, and
-    /// together they need 95% of a slot when every link is at its worst. For an emergency, the links
-    /// are weakened until no action is safe.
-    pub fn record(sensors: usize, coupled: bool, emergency: bool, slots: usize) -> Outcome<Self> {
+    /// Links fade slowly, with 5% of fresh noise in each slot. With every link at its worst, some
+    /// 95% of a slot just keeps half of the deadlines, and the others are twice as far off.
+    pub fn record(sensors: usize, coupled: bool, load: Load, slots: usize) -> Outcome<Self> {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(sensors as u64);
         let others = if !coupled {
             0
@@ -46,18 +56,25 @@ impl Sequence {
             pairs.extend(offsets.iter().map(|offset| (item, (item + 1 + offset) % sensors)));
         }
         let mut service = Service::sparse(sensors, &pairs)?;
-        let needs: Vec<f64> = (0..sensors)
-            .map(|item| random.random_range(0.8..1.2) * if item % 2 == 0 { 3.0 } else { 1.0 })
-            .collect();
-        let scale = needs.iter().sum::<f64>() / (0.95 * 0.475);
-        let deadlines: Vec<f64> = needs.iter().map(|need| scale / need).collect();
+        let emergency = load == Load::Emergency;
+        let shares: Vec<f64> = (0..sensors).map(|_| random.random_range(0.5..1.5)).collect();
+        let worst = 0.95 * 0.475 / shares.iter().sum::<f64>();
+        let deadline = |item: usize| {
+            let refresh: f64 = service.row(item).map(|(link, _)| worst * shares[link]).sum();
+            (1 + item % 2) as f64 / refresh
+        };
+        let deadlines: Vec<f64> = (0..sensors).map(deadline).collect();
+        let favoured = usize::from(load != Load::Light);
+        let weights: Vec<f64> =
+            (0..sensors).map(|item| if item % 2 == favoured { 10.0 } else { 1.0 }).collect();
         let phases: Vec<f64> = (0..sensors).map(|_| random.random_range(0.0..6.3)).collect();
-        let strength = if emergency { 0.3 / (1 + others) as f64 } else { 1.0 };
+        let strength = if emergency { 0.3 } else { 1.0 };
 
-        let mut scheduler = Scheduler::new(&deadlines, &vec![1.0; sensors], Options::default())?
+        let mut scheduler = Scheduler::new(&deadlines, &weights, Options::default())?
+            .with_ages(&deadlines)?
             .with_policy(ConstantStep(vec![1.0 / sensors as f64; sensors]));
         let mut instances = Vec::new();
-        for slot in 0..100 * (slots + WARM_UP_PER_SENSOR * sensors) {
+        for slot in 0..100 * (slots + WARM_UP) {
             let fade = |phase: &f64| 0.75 + 0.25 * (slot as f64 / 30.0 + phase).sin();
             let success: Vec<f64> = (phases.iter().map(fade))
                 .map(|mean| strength * (mean * random.random_range(0.95..1.05)).min(1.0))
@@ -66,7 +83,7 @@ impl Sequence {
             let ages = scheduler.ages().to_vec();
             let step = scheduler.step(Round::new(Uncertainty::Nominal(&service), &Canonical))?;
             let wanted = (step.status == Status::Infeasible) == emergency;
-            if wanted && slot >= WARM_UP_PER_SENSOR * sensors {
+            if wanted && slot >= WARM_UP {
                 let thresholds =
                     ages.iter().zip(&deadlines).map(|(a, d)| (a + 1.0 - d) / a).collect();
                 instances.push(Instance {
@@ -81,6 +98,15 @@ impl Sequence {
             }
         }
         Err("the closed loop gave too few instances".into())
+    }
+
+    /// How far each sensor ends the slot over its deadline.
+    pub fn excesses(&self, instance: &Instance, shares: &[f64]) -> impl Iterator<Item = f64> {
+        (0..shares.len()).map(move |item| {
+            let served: f64 =
+                self.pattern.row(item).map(|(link, _)| instance.success[link] * shares[link]).sum();
+            instance.ages[item] * (instance.thresholds[item] - served)
+        })
     }
 
     /// The doubles that `shield_daqp.c` reads.

@@ -12,7 +12,7 @@ use freshair::scheduler::{Projection, SafeSet, Shield, Solver, Uncertainty};
 use crate::Outcome;
 use crate::c_peer::CPeer;
 use crate::timing::{Percentiles, timed};
-use instances::{Instance, Sequence};
+use instances::{Instance, Load, Sequence};
 
 const PASSES: usize = 3;
 /// Sensors, and the problems in a sequence.
@@ -31,13 +31,21 @@ pub fn run() -> Outcome {
         "Times in µs, less {:.3} for the timer. Ratios are the peer's time over ours.",
         timer()
     );
+    println!("Targets against DAQP: diagonal, 3 at p50; coupled, 1.5 at p50 and at p99.");
     let parts = [
-        (false, false, "Diagonal service (target: DAQP's p50 ratio at least 3)"),
-        (true, false, "Coupled service (target: both of DAQP's ratios at least 1.5)"),
-        (false, true, "Emergency, diagonal: find the set empty, then minimise the largest excess"),
-        (true, true, "Emergency, coupled"),
+        (false, Load::Binding, "Diagonal service, deadlines binding"),
+        (true, Load::Binding, "Coupled service, deadlines binding"),
+        (false, Load::Light, "Diagonal service, light load"),
+        (true, Load::Light, "Coupled service, light load"),
+        (
+            false,
+            Load::Emergency,
+            "Diagonal emergency: find the set empty, then minimise the excess",
+        ),
+        (true, Load::Emergency, "Coupled emergency"),
     ];
-    for (coupled, emergency, title) in parts {
+    for (coupled, load, title) in parts {
+        let emergency = load == Load::Emergency;
         let difference = if emergency { "excess gap" } else { "share gap" };
         println!(
             "\n{title}\n  N solver   {}  p50 ratio p99 ratio failed {difference}",
@@ -45,7 +53,7 @@ pub fn run() -> Outcome {
         );
         for (sensors, slots) in SIZES {
             let slots = if emergency { slots / 3 } else { slots };
-            compare(&Sequence::record(sensors, coupled, emergency, slots)?, daqp.as_ref())?;
+            compare(&Sequence::record(sensors, coupled, load, slots)?, daqp.as_ref())?;
         }
     }
     Ok(())
@@ -60,8 +68,12 @@ fn compare(sequence: &Sequence, daqp: Option<&CPeer>) -> Outcome {
         daqp_passes.extend(daqp.map(|driver| peers::daqp(driver, sequence)).transpose()?);
     }
     let (sensors, ours) = (sequence.pattern.sensors(), middle(our_passes));
-    let our_times = times(&ours);
-    println!("{sensors:3} freshair {our_times} {:20} {:6}  ({rescues} rescues)", "", failed(&ours));
+    let (our_times, binding) = (times(&ours), mean_binding(sequence, &ours));
+    println!(
+        "{sensors:3} freshair {our_times} {:20} {:6}  ({binding:.1} deadlines bind, {rescues} rescues)",
+        "",
+        failed(&ours)
+    );
     let clarabel = peers::clarabel(sequence, sequence.instances.len() / 5)?;
     for (name, theirs) in [("DAQP", middle(daqp_passes)), ("Clarabel", clarabel)] {
         if !theirs.is_empty() {
@@ -125,18 +137,22 @@ fn failed(answers: &[Answer]) -> usize {
 fn largest_gap(sequence: &Sequence, ours: &[Answer], theirs: &[Answer]) -> f64 {
     let gap = |((instance, ours), theirs): ((&Instance, &Answer), &Answer)| {
         let (ours, theirs) = (ours.shares.as_ref()?, theirs.shares.as_ref()?);
-        let excess = |shares: &[f64]| {
-            let of = |item: usize| {
-                let row = sequence.pattern.row(item);
-                let served: f64 = row.map(|(link, _)| instance.success[link] * shares[link]).sum();
-                instance.ages[item] * (instance.thresholds[item] - served)
-            };
-            (0..shares.len()).map(of).fold(0.0, f64::max)
-        };
+        let excess = |shares| sequence.excesses(instance, shares).fold(0.0, f64::max);
         Some(match sequence.emergency {
             true => (excess(ours) - excess(theirs)).abs(),
             false => ours.iter().zip(theirs).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max),
         })
     };
     sequence.instances.iter().zip(ours).zip(theirs).filter_map(gap).fold(0.0, f64::max)
+}
+
+/// How many sensors end a slot at their deadline, or in an emergency at the largest excess.
+fn mean_binding(sequence: &Sequence, answers: &[Answer]) -> f64 {
+    let count = |(instance, answer): (&Instance, &Answer)| {
+        let excesses =
+            || sequence.excesses(instance, answer.shares.as_deref().unwrap_or(&instance.proposal));
+        let largest = excesses().fold(0.0, f64::max);
+        excesses().filter(|excess| *excess > largest - 1e-7).count()
+    };
+    sequence.instances.iter().zip(answers).map(count).sum::<usize>() as f64 / answers.len() as f64
 }

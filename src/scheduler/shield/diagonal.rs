@@ -28,7 +28,8 @@ impl Diagonal {
     ) -> Projection {
         let rows = || set.thresholds.iter().zip(service);
         for (lower, (&least, &service)) in self.lower.iter_mut().zip(rows()) {
-            *lower = if least > NEGLIGIBLE { least / service } else { 0.0 };
+            let needed = least / service;
+            *lower = if least > NEGLIGIBLE { needed } else { 0.0 };
         }
         if let Some((lower, upper)) = set.limits {
             let mut fits = set.reachable_total().is_some();
@@ -40,7 +41,7 @@ impl Diagonal {
                 return Projection::Empty;
             }
         }
-        let room = 1.0 - self.lower.iter().sum::<f64>();
+        let room = 1.0 - simplex::sum(&self.lower);
         if room < -FEASIBILITY_TOLERANCE / 2.0 {
             return Projection::Empty;
         }
@@ -66,40 +67,53 @@ impl Diagonal {
         for (link, lower) in self.lower.iter_mut().enumerate() {
             *lower = set.limits_of(link).0;
         }
-        self.level(set, 1.0 - self.lower.iter().sum::<f64>(), proposal, action);
+        self.level(set, 1.0 - simplex::sum(&self.lower), proposal, action);
     }
 
     /// Writes the projection above `self.lower`, and returns its sum.
-    #[inline]
+    #[inline(always)]
     fn level(&mut self, set: &SafeSet, room: f64, proposal: &[f64], action: &mut [f64]) -> f64 {
-        action.iter_mut().zip(proposal).for_each(|(share, proposed)| *share = *proposed);
-        let total = self.level_in_place(set, room, action);
-        if (total - 1.0).abs() <= NEGLIGIBLE {
-            return total;
+        for ((height, share), lower) in action.iter_mut().zip(proposal).zip(&self.lower) {
+            *height = share - lower;
         }
-        // A far proposal leaves its rounding error in the shares. From nearby there is none.
-        self.level_in_place(set, room, action)
+        let total = self.level_heights(set, room, action);
+        if (total - 1.0).abs() <= NEGLIGIBLE { total } else { self.level_again(set, room, action) }
     }
 
-    #[inline]
-    fn level_in_place(&mut self, set: &SafeSet, room: f64, shares: &mut [f64]) -> f64 {
-        let lower = &self.lower[..shares.len()];
-        let mut level = simplex::level_above(shares, |link| lower[link], room.max(0.0));
-        if let Some((_, upper)) = set.limits
-            && shares.iter().zip(upper).any(|(share, upper)| share - level > *upper)
-        {
-            level = simplex::level_between(shares, lower, upper, &mut self.corners);
-            for (share, upper) in shares.iter_mut().zip(upper) {
-                *share = (*share - level).min(*upper);
-            }
-            level = 0.0;
+    /// A far proposal leaves its rounding error in the shares. From nearby there is none.
+    #[cold]
+    fn level_again(&mut self, set: &SafeSet, room: f64, shares: &mut [f64]) -> f64 {
+        shares.iter_mut().zip(&self.lower).for_each(|(share, lower)| *share -= lower);
+        self.level_heights(set, room, shares)
+    }
+
+    /// Turns heights above the lower limits into shares, and returns their sum.
+    #[inline(always)]
+    fn level_heights(&mut self, set: &SafeSet, room: f64, heights: &mut [f64]) -> f64 {
+        // A learner proposes near its last action, so the level is usually near 0.
+        let mut level = simplex::level_above(heights, if room > 0.0 { room } else { 0.0 }, 0.0);
+        if let Some((_, upper)) = set.limits {
+            level = self.cap(upper, level, heights);
         }
-        let mut total = 0.0;
-        for (share, &lower) in shares.iter_mut().zip(lower) {
-            // Written so that a NaN reaches the total.
-            *share = if *share - level < lower { lower } else { *share - level };
-            total += *share;
+        for (share, lower) in heights.iter_mut().zip(&self.lower) {
+            // Written so that a NaN reaches the sum.
+            *share = lower + if *share < level { 0.0 } else { *share - level };
         }
-        total
+        simplex::sum(heights)
+    }
+
+    /// If `level` leaves a share over its upper limit, levels the heights between both limits
+    /// instead. Returns the level that is still to be taken off.
+    fn cap(&mut self, upper: &[f64], level: f64, heights: &mut [f64]) -> f64 {
+        let limits = || self.lower.iter().zip(upper);
+        if heights.iter().zip(limits()).all(|(height, (low, high))| height - level <= high - low) {
+            return level;
+        }
+        heights.iter_mut().zip(&self.lower).for_each(|(height, lower)| *height += lower);
+        let level = simplex::level_between(heights, &self.lower, upper, &mut self.corners);
+        for (height, (lower, upper)) in heights.iter_mut().zip(limits()) {
+            *height = (*height - level).min(*upper) - lower;
+        }
+        0.0
     }
 }

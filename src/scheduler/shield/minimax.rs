@@ -1,15 +1,15 @@
 //! The paper's emergency action for an empty safe set: the least largest excess over a deadline.
 
-use super::active_set::Relief;
 use super::{Projection, Shield, Solver, is_numeric, reference};
 use crate::scheduler::SafeSet;
+use crate::scheduler::safe_set::FEASIBILITY_TOLERANCE;
 
 /// The least excess is widened by this many slots, so that the set it leaves is never empty by
 /// rounding.
 const WIDENING: f64 = 1e-8;
 
 impl Shield {
-    /// Writes the action that minimises the largest excess A·(θ − C x), to about 1e-8 slots. Where
+    /// Writes the action that minimises the largest excess A·(θ − C x), to about 1e-6 slots. Where
     /// several do, it is the one nearest to `proposal`. For the paper's emergency action, build
     /// `set` without margins.
     ///
@@ -21,21 +21,29 @@ impl Shield {
         proposal: &[f64],
         action: &mut [f64],
     ) -> Projection {
-        let aged = ages.len() == set.sensors() && ages.iter().all(|age| *age > 0.0);
+        let aged = ages.len() == set.sensors() && ages.iter().all(|age| (1.0..1e100).contains(age));
         if !aged || !self.fits(set, proposal, action) {
             return Projection::GaveUp;
         }
         let excess = match (self.solver, set.as_diagonal()) {
             (Solver::Fast, Some(service)) => Some(least_diagonal_excess(set, service, ages)),
             (Solver::Fast, None) => {
-                let amount = least_excess_alone(set, ages) + WIDENING;
-                let relief =
-                    Relief { ages: Some(ages), amount, widening: WIDENING, most: f64::MAX };
-                if self.solve_coupled(set, relief, proposal, action) == Projection::Solved {
-                    return Projection::Solved;
+                // In units of the youngest age, the excess has entries like the service's.
+                let youngest = ages.iter().copied().fold(f64::INFINITY, f64::min);
+                let gives = self.emergency.held.gives.iter_mut();
+                gives.zip(ages).for_each(|(give, age)| *give = youngest / age);
+                match self.emergency.solve_or_retry(set, proposal, action) {
+                    Projection::Solved if self.emergency.held.excess >= 0.0 => {
+                        self.in_emergency = true;
+                        return Projection::Solved;
+                    }
+                    // The set is not empty after all.
+                    Projection::Solved => Some(0.0),
+                    _ => {
+                        self.rescues += u64::from(is_numeric(set, proposal));
+                        None
+                    }
                 }
-                self.rescues += u64::from(is_numeric(set, proposal));
-                None
             }
             (Solver::Clarabel, _) => None,
         };
@@ -54,14 +62,6 @@ impl Shield {
         self.diagonal.project_on_limits(set, proposal, action);
         Projection::GaveUp
     }
-}
-
-/// The largest excess that some item has even when the whole slot serves it.
-fn least_excess_alone(set: &SafeSet, ages: &[f64]) -> f64 {
-    let excesses = set.constraints().map(|(service, item, least)| {
-        ages[item] * (least - service.entries(item).map(|entry| entry.1).fold(0.0, f64::max))
-    });
-    excesses.fold(0.0, f64::max)
 }
 
 /// The airtime needed to hold every excess to λ is convex and piecewise linear in λ, so Newton's
@@ -84,10 +84,11 @@ fn least_diagonal_excess(set: &SafeSet, service: &[f64], ages: &[f64]) -> f64 {
                 airtime += lower;
             }
         }
-        if airtime <= 1.0 || slope == 0.0 {
+        let step = if slope > 0.0 { (airtime - 1.0) / slope } else { 0.0 };
+        excess += step.max(0.0);
+        if airtime <= 1.0 + FEASIBILITY_TOLERANCE / 10.0 || excess + step == excess {
             break;
         }
-        excess += (airtime - 1.0) / slope;
     }
     excess
 }

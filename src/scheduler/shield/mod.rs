@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::SafeSet;
 use super::safe_set::FEASIBILITY_TOLERANCE;
-use active_set::{ActiveSet, Relief};
+use active_set::ActiveSet;
 
 /// Clarabel's answer is taken to touch the constraints that it is this near to.
 const TOUCHING: f64 = 1e-7;
@@ -60,6 +60,9 @@ pub struct Shield {
     solver: Solver,
     diagonal: diagonal::Diagonal,
     coupled: ActiveSet,
+    /// Kept apart, so that each kind of problem starts from the last of its own kind.
+    emergency: ActiveSet,
+    in_emergency: bool,
     relaxed: Vec<f64>,
     target: Vec<f64>,
     reached: Vec<f64>,
@@ -73,6 +76,8 @@ impl Shield {
             solver,
             diagonal: diagonal::Diagonal::new(sensors),
             coupled: ActiveSet::new(sensors),
+            emergency: ActiveSet::new(sensors),
+            in_emergency: false,
             relaxed: Vec::with_capacity(sensors),
             target: vec![0.0; sensors],
             reached: vec![0.0; sensors],
@@ -87,7 +92,7 @@ impl Shield {
         }
         let outcome = match (self.solver, set.as_diagonal()) {
             (Solver::Fast, Some(service)) => self.diagonal.project(set, service, proposal, action),
-            (Solver::Fast, None) => self.solve_coupled(set, Relief::ROUNDING, proposal, action),
+            (Solver::Fast, None) => self.project_coupled(set, proposal, action),
             (Solver::Clarabel, _) => Projection::GaveUp,
         };
         if outcome != Projection::GaveUp || !is_numeric(set, proposal) {
@@ -145,22 +150,16 @@ impl Shield {
         *self = Self { rescues: self.rescues, ..Self::new(sensors, self.solver) };
     }
 
-    fn solve_coupled(
+    fn project_coupled(
         &mut self,
         set: &SafeSet,
-        relief: Relief,
         proposal: &[f64],
         action: &mut [f64],
     ) -> Projection {
-        match self.coupled.solve(set, relief, proposal, action) {
-            Projection::GaveUp => {
-                // A fresh start on a slightly wider set breaks the ties that rounding can cycle on.
-                self.coupled.held.forget();
-                let amount = relief.amount + 4.0 * relief.widening;
-                self.coupled.solve(set, Relief { amount, ..relief }, proposal, action)
-            }
-            outcome => outcome,
+        if take(&mut self.in_emergency) && self.emergency.still_proves_empty(set) {
+            return Projection::Empty;
         }
+        self.coupled.solve_or_retry(set, proposal, action)
     }
 
     /// An interior-point method stops short of the constraints, and cannot tell a one-point set
@@ -172,7 +171,7 @@ impl Shield {
             Ok(shares) => self.coupled.held.guess(set, shares, TOUCHING),
             Err(_) => self.coupled.held.forget(),
         }
-        match (self.coupled.solve(set, Relief::ROUNDING, proposal, action), answer) {
+        match (self.coupled.solve(set, 0.0, proposal, action), answer) {
             (Projection::GaveUp, Ok(shares)) => {
                 self.diagonal.project_on_limits(set, &shares, action);
                 let checked = set.violation(action) <= FEASIBILITY_TOLERANCE;

@@ -2,6 +2,7 @@
 //!
 //! A share held at a limit simply leaves the problem. What is factorised is the Gram matrix, over
 //! the free shares, of the simplex's sum (position 0) and the held rows (positions from 1).
+//! In an emergency there is one more variable, the excess, which is in every row but not in the sum.
 
 use nalgebra::DVector;
 
@@ -58,6 +59,8 @@ pub(super) struct Row {
     pub(super) multiplier: f64,
     /// The sum of its entries, which scales the tolerances.
     pub(super) size: f64,
+    /// Its entry for the excess.
+    pub(super) give: f64,
 }
 
 impl Row {
@@ -73,6 +76,11 @@ impl Row {
         services[self.matrix].entries(self.item)
     }
 
+    #[inline]
+    pub(super) fn times(&self, services: &[Service], value: impl Fn(usize) -> f64) -> f64 {
+        services[self.matrix].dot(self.item, value)
+    }
+
     /// Its place among the thresholds.
     pub(super) fn index(&self, sensors: usize) -> usize {
         self.matrix * sensors + self.item
@@ -84,6 +92,10 @@ pub(super) struct WorkingSet {
     pub(super) links: Vec<Link>,
     pub(super) rows: Vec<Row>,
     pub(super) free_links: usize,
+    /// Each item's entry for the excess. They are 0 except in an emergency.
+    pub(super) gives: Vec<f64>,
+    pub(super) excess: f64,
+    pub(super) excess_slope: f64,
     pub(super) factor: Factor,
     /// One entry for each position of the factorisation.
     pub(super) column: DVector<f64>,
@@ -95,9 +107,17 @@ impl WorkingSet {
             links: vec![Link::default(); sensors],
             rows: Vec::with_capacity(sensors),
             free_links: sensors,
-            factor: Factor::new(sensors),
+            gives: vec![0.0; sensors],
+            excess: 0.0,
+            excess_slope: 0.0,
+            factor: Factor::new(sensors + 1),
             column: DVector::zeros(sensors + 1),
         }
+    }
+
+    /// The most rows that can be independent of each other and of the sum.
+    pub(super) fn most_rows(&self) -> usize {
+        self.free_links - usize::from(self.gives[0] == 0.0)
     }
 
     pub(super) fn forget(&mut self) {
@@ -143,17 +163,19 @@ impl WorkingSet {
     /// Factorises afresh, and lets go of each row whose squared sine to those before it is under
     /// `independence`.
     pub(super) fn refactor(&mut self, services: &[Service], independence: f64) {
-        let Self { links, rows, factor, column, free_links } = self;
+        let most_rows = self.most_rows();
+        let Self { links, rows, factor, column, free_links, gives, .. } = self;
         factor.clear();
         factor.push(&[], *free_links as f64);
         links.iter_mut().for_each(|link| link.slope = 0.0);
         let mut kept = 0;
         for index in 0..rows.len() {
-            if kept + 1 == *free_links {
+            if kept == most_rows {
                 break;
             }
-            let mut row = Row { size: 0.0, ..rows[index] };
-            let (mut sum, mut square) = (0.0, 0.0);
+            let give = gives[rows[index].item];
+            let mut row = Row { size: give, give, ..rows[index] };
+            let (mut sum, mut square) = (0.0, give * give);
             for (link, value) in row.entries(services) {
                 let link = &mut links[link];
                 link.slope = value * link.free;
@@ -164,7 +186,7 @@ impl WorkingSet {
             let column = &mut column.as_mut_slice()[..=kept];
             column[0] = sum;
             for (entry, other) in column[1..].iter_mut().zip(rows.iter()) {
-                *entry = other.entries(services).map(|(at, value)| value * links[at].slope).sum();
+                *entry = give * other.give + other.times(services, |at| links[at].slope);
             }
             row.entries(services).for_each(|(link, _)| links[link].slope = 0.0);
             factor.forward(column);
@@ -181,12 +203,12 @@ impl WorkingSet {
     /// Sets `column` to L⁻¹ times the held constraints' products with the free shares' slopes.
     #[inline]
     pub(super) fn forward_slopes(&mut self, services: &[Service]) {
-        let Self { links, rows, factor, column, .. } = self;
+        let Self { links, rows, factor, column, excess_slope, .. } = self;
         let column = &mut column.as_mut_slice()[..=rows.len()];
         let slope = |link: &Link| link.slope * link.free;
         column[0] = links.iter().map(slope).sum();
         for (entry, row) in column[1..].iter_mut().zip(rows.iter()) {
-            *entry = row.entries(services).map(|(at, value)| value * slope(&links[at])).sum();
+            *entry = row.give * *excess_slope + row.times(services, |at| slope(&links[at]));
         }
         factor.forward(column);
     }
@@ -196,12 +218,13 @@ impl WorkingSet {
     pub(super) fn deflect(&mut self, services: &[Service], rates: &[f64]) -> f64 {
         for (row, rate) in self.rows.iter().zip(&rates[1..]) {
             row.entries(services).for_each(|(at, value)| self.links[at].slope -= rate * value);
+            self.excess_slope -= rate * row.give;
         }
         let square = |link: &mut Link| {
             link.slope -= rates[0];
             link.slope * link.slope * link.free
         };
-        self.links.iter_mut().map(square).sum()
+        self.links.iter_mut().map(square).sum::<f64>() + self.excess_slope.powi(2)
     }
 
     /// Deflects what rounding left of the held constraints in the slopes, and corrects `rates` and
@@ -227,6 +250,7 @@ impl WorkingSet {
     pub(super) fn release_row(&mut self, services: &[Service], position: usize) {
         let row = self.rows.remove(position);
         row.entries(services).for_each(|(at, value)| self.links[at].shift(-row.multiplier * value));
+        self.excess -= row.multiplier * row.give;
         self.factor.remove(position + 1, self.column.as_mut_slice());
     }
 
@@ -236,7 +260,7 @@ impl WorkingSet {
         let column = &mut self.column.as_mut_slice()[..=self.rows.len()];
         column[0] = 1.0;
         for (entry, row) in column[1..].iter_mut().zip(&self.rows) {
-            *entry = row.entries(services).map(|(at, v)| if at == link { v } else { 0.0 }).sum();
+            *entry = row.times(services, |at| f64::from(at == link));
         }
         self.free_links = if side == 0.0 { self.free_links + 1 } else { self.free_links - 1 };
         self.factor.add_outer(if side == 0.0 { 1.0 } else { -1.0 }, column)
