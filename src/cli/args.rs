@@ -4,7 +4,7 @@ use std::path::Path;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use super::{air, calibrate, check, devices, init, node, run};
+use super::{air, audit, calibrate, check, devices, init, node, replay, run};
 use crate::config::{Config, ConfigError};
 
 const EXAMPLES: &str = "\
@@ -47,6 +47,10 @@ pub(super) enum Command {
     Air(air::AirArgs),
     /// Run one of the paper's experiments, and write its table and figure
     Study(super::study::StudyArgs),
+    /// Recompute a run's safe sets, ages and counts from its folder
+    Audit(audit::AuditArgs),
+    /// Run the receiver over a SigMF recording
+    Replay(replay::ReplayArgs),
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(freshair completions bash)")]
     Completions {

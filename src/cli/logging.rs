@@ -56,6 +56,16 @@ pub(super) fn start(verbose: bool) -> Log {
     Log(queue, Some(thread))
 }
 
+/// Keeps the log off the terminal until [`release`].
+pub(super) fn hold() {
+    *HELD.lock().unwrap_or_else(PoisonError::into_inner) = Some(Vec::new());
+}
+
+pub(super) fn release() {
+    let held = HELD.lock().unwrap_or_else(PoisonError::into_inner).take();
+    held.into_iter().flatten().for_each(show);
+}
+
 fn show(line: String) {
     match &mut *HELD.lock().unwrap_or_else(PoisonError::into_inner) {
         Some(held) if held.len() < QUEUED_LINES => held.push(line),

@@ -2,13 +2,16 @@
 
 mod air;
 mod args;
+mod audit;
 mod calibrate;
 mod check;
 mod devices;
 mod init;
+mod live;
 mod logging;
 mod node;
 mod progress;
+mod replay;
 mod run;
 mod study;
 mod table;
@@ -36,10 +39,14 @@ type Outcome = Result<Exit, RunError>;
 /// The `freshair` program.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    // A limit on the size of files must fail a write, as a full disk does, and not kill the process.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     let log = logging::start(cli.verbose);
     let outcome = match cli.command {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => check::check(&args),
+        Command::Audit(args) => audit::audit(&args),
+        Command::Replay(args) => replay::replay(&args),
         Command::Init(args) => init::init(&args),
         Command::Devices(args) => devices::devices(&args),
         Command::Calibrate(args) => calibrate::calibrate(&args),

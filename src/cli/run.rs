@@ -8,7 +8,7 @@ use clap::Args;
 use super::args::{ClockArg, Overrides, seed_parser, slots_parser};
 use super::check::warn_if_overloaded;
 use super::table::Table;
-use super::{Outcome, print, progress, stop_flag};
+use super::{Outcome, live, print, progress, stop_flag};
 use crate::record::{RunFolder, Stage};
 use crate::{Config, Run, RunError, Stopped, Summary};
 
@@ -36,6 +36,12 @@ pub(super) struct RunArgs {
     /// The run folder [default: the next runs/run-NNNN]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Fill the terminal with a live view of the ages, the links and the slot budget
+    #[arg(long)]
+    live: bool,
+    /// Also write the received samples, as SigMF: 8 bytes a sample
+    #[arg(long)]
+    record: bool,
     #[command(flatten)]
     overrides: Overrides,
 }
@@ -46,11 +52,20 @@ pub(super) fn run(args: &RunArgs) -> Outcome {
     config.seed = args.seed.unwrap_or(config.seed);
     warn_if_overloaded(&config);
     let out = args.out.clone().unwrap_or_else(|| RunFolder::next_in(Path::new("runs")));
-    let run = Run::new(config).clock(args.clock.into()).out(&out).stop_on(stop_flag()?);
-    let (watch, slots) = (run.watch.clone(), run.config.slots);
+    let stop = stop_flag()?;
+    let mut run = Run::new(config).clock(args.clock.into()).out(&out).stop_on(stop.clone());
+    run.record_samples = args.record;
+    let (network, watch, slots) = (run.config.network.clone(), run.watch.clone(), run.config.slots);
     let summary = thread::scope(|scope| {
         let (_running, done) = crossbeam_channel::bounded(0);
-        scope.spawn(move || progress::show(&watch, slots, &done));
+        scope.spawn(move || {
+            if let Some(Err(error)) =
+                args.live.then(|| live::show(&network, &watch, slots, &stop, &done))
+            {
+                tracing::warn!("no live view: {error}");
+            }
+            progress::show(&watch, slots, &done);
+        });
         run.execute()
     })?;
     let exit = print(&describe(&summary, &out))?;

@@ -209,6 +209,22 @@ impl Config {
         table.to_string()
     }
 
+    /// A config of only what a receiver needs to decode the frame. It names no other file.
+    pub(crate) fn frame_toml(&self) -> String {
+        let keep = |table: &toml::Value, keys: &[&str]| {
+            let mut table = table.as_table().cloned().unwrap_or_default();
+            table.retain(|key, _| keys.contains(&key));
+            toml::Value::Table(table)
+        };
+        let mut table = self.resolved.clone();
+        table.retain(|key, _| ["format", "radio", "frame", "sensor"].contains(&key));
+        table["radio"] = keep(&table["radio"], &["sample_rate"]);
+        for sensor in table["sensor"].as_array_mut().into_iter().flatten() {
+            *sensor = keep(sensor, &["name", "deadline_ms", "update_cells", "remote"]);
+        }
+        table.to_string()
+    }
+
     /// The arrival error that `check` plans for. A run measures its own.
     pub(crate) fn expected_jitter_samples(&self) -> f64 {
         let any_remote = self.network.sensors.iter().any(|sensor| sensor.remote);

@@ -23,7 +23,7 @@ mod sender;
 mod settle;
 mod tracker;
 
-pub(crate) use beacon::{BeaconReader, BeaconWriter};
+pub(crate) use beacon::{BeaconReader, BeaconWriter, Refusal};
 pub(crate) use cell::{HEADER_BYTES, MOST_UPDATE_BYTES, Stamp};
 pub(crate) use controller::Controller;
 pub(crate) use layout::{BEACON_START, Layout, Pipeline, Slot};

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::mac::{Network, Slot};
+use crate::mac::{MOST_INDICES, Network, Slot};
 use crate::scheduler::PolicyKind;
 use crate::scheduler::grant::Fallback;
 
@@ -27,6 +27,8 @@ pub(crate) struct Manifest {
     pub(crate) cells: usize,
     pub(crate) cell_samples: usize,
     pub(crate) feedback_delay_slots: usize,
+    /// How many of those slots lie between a beacon and the slot that it grants.
+    pub(crate) grant_ahead_slots: usize,
     pub(crate) lead_samples: usize,
     pub(crate) budget_us: f64,
     /// The SNRs at which the modem delivers 1% and 99% of cells.
@@ -87,10 +89,44 @@ impl Manifest {
             cells: layout.cells,
             cell_samples: layout.format.samples(),
             feedback_delay_slots: pipeline.feedback_delay(),
+            grant_ahead_slots: pipeline.grant_ahead,
             lead_samples: pipeline.lead_samples,
             budget_us: 1e3 * layout.milliseconds(pipeline.budget_samples(layout) as i64),
             waterfall_db: [0.01, 0.99].map(|success| curve.snr_db_for(success)),
             sensors: sensors.collect(),
+        }
+    }
+
+    /// Refuses a manifest that no run could have written, before its numbers size anything.
+    pub(super) fn validate(&self) -> Result<(), String> {
+        let counts = 1..=MOST_INDICES;
+        let sizes = [
+            self.cells,
+            self.sensors.len(),
+            self.feedback_delay_slots,
+            self.grant_ahead_slots.saturating_add(1),
+        ];
+        let lengths = [self.slot_samples, self.cell_samples];
+        if !(sizes.iter().all(|size| counts.contains(size))
+            && lengths.iter().all(|length| (1..1 << 24).contains(length))
+            && self.sample_rate > 0.0)
+        {
+            return Err("it is damaged: its frame is out of range".into());
+        }
+        let is_sound = |sensor: &&ManifestSensor| {
+            let alike = |item: &usize| {
+                self.sensors
+                    .get(*item)
+                    .is_some_and(|other| other.update_cells == sensor.update_cells)
+            };
+            counts.contains(&sensor.update_cells) && sensor.refreshes.iter().all(alike)
+        };
+        match self.sensors.iter().find(|sensor| !is_sound(sensor)) {
+            Some(sensor) => Err(format!(
+                "it is damaged: the update_cells or refreshes of {} is out of range",
+                sensor.name
+            )),
+            None => Ok(()),
         }
     }
 }

@@ -1,8 +1,11 @@
 //! The run folder: what is written in it, and what is read back from it.
 
+pub(crate) mod audit;
 mod folder;
+pub(crate) mod iq;
 mod latency;
 mod manifest;
+mod read;
 mod recorder;
 mod slots;
 mod summary;
@@ -11,7 +14,8 @@ mod tally;
 pub(crate) use folder::RunFolder;
 pub(crate) use latency::{Stage, StageTimes};
 pub(crate) use manifest::Manifest;
-pub(crate) use recorder::{Recorder, Watch};
+pub(crate) use read::RunLog;
+pub(crate) use recorder::{Entry, Recorder, Watch};
 pub use summary::{
     EstimatorSummary, MeasuredSummary, ModelSummary, SensorSummary, StageSummary, Stopped, Summary,
     TimingSummary,

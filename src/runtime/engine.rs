@@ -15,6 +15,7 @@ use super::udp::Forwarder;
 use super::warm_up::{Phase, WarmUp};
 use crate::config::Config;
 use crate::mac::{BEACON_START, BeaconWriter, Controller, Listener, Network, Slot};
+use crate::record::iq::IqRecorder;
 use crate::record::{Recorder, Stage, StageTimes, Summary, Tally};
 use crate::scheduler::Status;
 
@@ -61,6 +62,7 @@ pub(super) struct Engine<'a> {
     built: Vec<Option<Built>>,
     tally: Tally,
     recorder: Recorder,
+    pub(super) recording: Option<IqRecorder>,
     /// The times and lateness of a slot that is tallied, and not yet with the recorder.
     unrecorded: Option<(StageTimes, bool)>,
 }
@@ -98,6 +100,7 @@ impl<'a> Engine<'a> {
             built: vec![None; in_flight],
             tally,
             recorder,
+            recording: None,
             unrecorded: None,
         }
     }
@@ -249,7 +252,17 @@ impl<'a> Engine<'a> {
 
     /// Hands the slot that was just heard to the applications and the recorder. It comes after the
     /// frame is on its way, because it may make system calls.
-    pub(super) fn publish(&mut self, slot: Slot) {
+    pub(super) fn publish(&mut self, arrival: &Arrival) {
+        let slot = arrival.slot;
+        if let Some(recording) = &mut self.recording {
+            let decoded = self.controller.plan(slot).map(|plan| (plan, &self.listener.heard));
+            recording.record(
+                slot,
+                (arrival.samples, arrival.lost.clone()),
+                self.warm_up.origin(),
+                decoded,
+            );
+        }
         let Some((times, late)) = self.unrecorded.take() else { return };
         if let (Some(origin), Some(plan)) = (self.warm_up.origin(), self.controller.plan(slot)) {
             self.ports.forwarder.forward(&self.config.network, origin, plan, &self.listener.heard);
@@ -278,6 +291,7 @@ impl<'a> Engine<'a> {
             "noise_floor_dbfs": loopback.noise_floor().map(decibels),
         });
         self.recorder.finish(&mut summary);
+        summary.errors.extend(self.recording.and_then(IqRecorder::finish));
         summary
     }
 }

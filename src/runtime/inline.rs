@@ -30,7 +30,7 @@ pub(super) fn drive(engine: &mut Engine, radio: &mut Radio, stop: &AtomicBool) -
         if engine.turn(&arrival, Some(&mut frame))? {
             submitter.submit(&frame)?;
         }
-        engine.publish(slot);
+        engine.publish(&arrival);
         if engine.take_restart() {
             restart_streams(&mut radio.receiver);
         }

@@ -9,6 +9,7 @@ mod inline;
 mod local;
 pub(crate) mod node;
 mod realtime;
+pub(crate) mod replay;
 mod run;
 mod source;
 #[cfg(test)]

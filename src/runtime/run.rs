@@ -17,6 +17,7 @@ use super::realtime::Grants;
 use super::{air, inline, threads};
 use crate::config::{Config, ConfigError};
 use crate::mac::Controller;
+use crate::record::iq::IqRecorder;
 use crate::record::{Manifest, Recorder, RunFolder, Stopped, Summary, Tally, Watch};
 use crate::scheduler::{Policy, StepSize};
 
@@ -51,6 +52,8 @@ pub struct Run {
     policy: Option<Box<dyn Policy>>,
     stop: Arc<AtomicBool>,
     pub(crate) watch: Watch,
+    /// Whether the folder gets the received samples too.
+    pub(crate) record_samples: bool,
     /// An air to attach to, whose nodes the caller plays.
     pub(super) air: Option<Air>,
 }
@@ -63,7 +66,16 @@ impl Run {
         let usual = (MOCK_SECONDS * layout.sample_rate / layout.slot_samples as f64).ceil() as u64;
         config.slots = config.slots.or(air::is_private(&config).then_some(usual));
         let (stop, watch) = Default::default();
-        Self { config, clock: Clock::Real, out: None, policy: None, stop, watch, air: None }
+        Self {
+            config,
+            clock: Clock::Real,
+            out: None,
+            policy: None,
+            stop,
+            watch,
+            record_samples: false,
+            air: None,
+        }
     }
 
     /// Runs this many slots after the warm-up.
@@ -185,6 +197,10 @@ impl Run {
             Tally::new(&manifest),
             recorder,
         );
+
+        let recorded = folder.as_ref().filter(|_| self.record_samples);
+        engine.recording =
+            recorded.map(|folder| IqRecorder::start(folder, config, is_virtual)).transpose()?;
 
         let grants = Grants::new(&config.realtime);
         let driven = catch_unwind(AssertUnwindSafe(|| match is_virtual {

@@ -126,7 +126,7 @@ fn control(
         {
             break;
         }
-        engine.publish(slot);
+        engine.publish(&arrival);
         restart.fetch_or(engine.take_restart(), Relaxed);
         let _ = received.give.send(buffer);
         if engine.is_finished() {

@@ -75,10 +75,11 @@ impl Bench {
         (self.freshair(&args), self.path(&out))
     }
 
-    /// As [`try_run`](Self::try_run), for a run that must finish.
+    /// As [`try_run`](Self::try_run), for a run that must finish and pass its audit.
     pub fn run_file(&self, config: &str, slots: u64, sets: &[&str]) -> Folder {
         let (ended, out) = self.try_run(config, slots, sets);
         ended.expect(0);
+        self.freshair(&["audit".as_ref(), out.as_os_str()]).expect(0);
         Folder::open(&out)
     }
 

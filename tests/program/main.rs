@@ -4,10 +4,12 @@
 mod common;
 
 mod ages;
+mod audit;
 mod bad_input;
 mod check;
 mod files;
 mod interference;
 mod nodes;
+mod recordings;
 mod reference;
 mod run;

@@ -37,6 +37,7 @@ fn wait_for_cells_of(bench: &Bench, name: &str) {
 fn stop(bench: &Bench, controller: Process) -> Folder {
     controller.signal("INT");
     controller.wait().expect(0);
+    bench.freshair(&["audit", "out"]).expect(0);
     Folder::open(&bench.path("out"))
 }
 

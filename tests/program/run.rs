@@ -148,6 +148,7 @@ fn slots_lost_to_a_stalled_host_are_counted_and_the_run_carries_on() {
     });
     process.signal("INT");
     process.wait().expect(0);
+    bench.freshair(&["audit", "out"]).expect(0);
     let run = Folder::open(&bench.path("out"));
     assert_eq!(
         run.count("timing.late_slots"),

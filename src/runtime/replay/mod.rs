@@ -1,0 +1,142 @@
+//! Runs the receiver over a recording.
+
+mod notes;
+
+use std::ops::Range;
+
+use freshair_radio::Complex32;
+
+use crate::config::ConfigError;
+use crate::config::sigmf::Recording;
+use crate::mac::{BEACON_START, BeaconReader, Heard, Listener, Network, Plan, Refusal, Slot};
+use crate::record::iq::keys;
+use notes::Notes;
+
+/// Beacons in a row that may go missing from a stranger's recording before it is searched again.
+const LOST_BEACONS: u32 = 16;
+
+/// What a replay met.
+#[derive(Debug, Clone, Default, serde::Serialize)]
+pub(crate) struct ReplayCounts {
+    pub(crate) samples: u64,
+    pub(crate) beacons: u64,
+    /// Beacons of another network, and why the last was refused.
+    pub(crate) refused_beacons: u64,
+    pub(crate) refusal: Option<String>,
+}
+
+pub(crate) struct Replay<'a> {
+    network: &'a Network,
+    recording: Recording,
+    notes: Notes,
+    /// Whether slot n starts at n slots into the file, as in our own recordings.
+    on_grid: bool,
+    reader: BeaconReader,
+    listener: Listener,
+    /// Two slots of samples. While `slot` is known, it is the first of them.
+    window: Vec<Complex32>,
+    /// How much of the window is the recording, and not zeros after its end.
+    filled: usize,
+    slot: Option<Slot>,
+    missed: u32,
+    counts: ReplayCounts,
+}
+
+impl<'a> Replay<'a> {
+    pub(crate) fn new(network: &'a Network, recording: Recording) -> Self {
+        let on_grid = recording.metadata["global"][keys::FORMAT].is_u64();
+        Self {
+            network,
+            notes: if on_grid {
+                Notes::read(&recording.metadata, network)
+            } else {
+                Notes::default()
+            },
+            counts: ReplayCounts { samples: recording.length, ..ReplayCounts::default() },
+            recording,
+            on_grid,
+            reader: BeaconReader::new(network),
+            listener: Listener::new(network),
+            window: vec![Complex32::ZERO; 2 * network.layout.slot_samples],
+            filled: 0,
+            slot: None,
+            missed: 0,
+        }
+    }
+
+    /// Calls `each` with every slot that has a plan, and the slot that counts as number 0.
+    pub(crate) fn run<E: From<ConfigError>>(
+        mut self,
+        mut each: impl FnMut(Slot, &Plan, &Heard) -> Result<(), E>,
+    ) -> Result<ReplayCounts, E> {
+        let slot_samples = self.network.layout.slot_samples;
+        // A recording may start right on a beacon, so a search starts a slot before the file does.
+        self.advance(if self.on_grid { 2 * slot_samples } else { slot_samples })?;
+        (self.slot, self.filled) = if self.on_grid {
+            (Some(Slot(0)), self.filled)
+        } else {
+            (None, self.filled + slot_samples)
+        };
+        while self.filled > 0 {
+            let Some(slot) = self.slot else {
+                self.search()?;
+                continue;
+            };
+            let late = self
+                .read_beacon(BEACON_START / 2..BEACON_START * 3 / 2)
+                .filter(|beacon| beacon.0 == slot);
+            self.counts.beacons += u64::from(late.is_some());
+            if let Some(plan) = self.notes.plans.remove(&slot) {
+                self.listener.listen(&self.window[..slot_samples], &plan, None);
+                each(self.notes.origin.unwrap_or_default(), &plan, &self.listener.heard)?;
+            }
+            self.missed = if late.is_some() { 0 } else { self.missed + 1 };
+            self.slot = (self.on_grid || self.missed <= LOST_BEACONS).then_some(slot + 1);
+            // Another radio's clock drifts against the controller's, so follow the beacon.
+            let start = late.filter(|_| !self.on_grid).map_or(BEACON_START, |(_, start)| start);
+            self.advance(slot_samples + start - BEACON_START)?;
+        }
+        Ok(self.counts)
+    }
+
+    /// Moves on to the first beacon of ours within a slot, or else past whatever else is there.
+    fn search(&mut self) -> Result<(), ConfigError> {
+        let slot_samples = self.network.layout.slot_samples;
+        let mut from = BEACON_START;
+        while let Some(pilot) = self.reader.find(&self.window, from..BEACON_START + slot_samples) {
+            let start = pilot.start.round() as usize;
+            if let Some((slot, start)) = self.read_beacon(start..start + 1) {
+                (self.slot, self.missed) = (Some(slot), 0);
+                return self.advance(start - BEACON_START);
+            }
+            from = start.max(from) + 1;
+        }
+        self.advance(slot_samples)
+    }
+
+    /// Decodes a beacon that starts within `starts`, and keeps its plan. Returns its slot and start.
+    fn read_beacon(&mut self, starts: Range<usize>) -> Option<(Slot, usize)> {
+        let pilot = self.reader.find(&self.window, starts)?;
+        match self.reader.read(&self.window, &pilot) {
+            Ok(beacon) => {
+                self.notes.plans.extend(beacon.plan.map(|plan| (plan.slot, plan.clone())));
+                Some((beacon.slot, pilot.start.round() as usize))
+            }
+            Err(Refusal::Damaged) => None,
+            Err(refusal) => {
+                self.counts.refused_beacons += 1;
+                self.counts.refusal = Some(refusal.to_string());
+                None
+            }
+        }
+    }
+
+    fn advance(&mut self, samples: usize) -> Result<(), ConfigError> {
+        self.window.copy_within(samples.., 0);
+        let kept = self.window.len() - samples;
+        let read = self.recording.read(&mut self.window[kept..])?;
+        self.window[kept + read..].fill(Complex32::ZERO);
+        self.filled = self.filled.saturating_sub(samples) + read;
+        Ok(())
+    }
+}
