@@ -48,7 +48,8 @@ impl Pen {
     fn of(name: &str, mark: &Mark, names: &[&str]) -> Self {
         let index = names.iter().position(|known| *known == name).unwrap_or(0);
         match mark {
-            Mark::Guide(_) => Self { colour: GUIDE, dashes: "6 4" },
+            Mark::Guide(_) if !names.contains(&name) => Self { colour: GUIDE, dashes: "6 4" },
+            Mark::Guide(_) => Self { colour: PALETTE[index % PALETTE.len()], dashes: "6 4" },
             Mark::Rule(_) => Self { colour: INK, dashes: "2 3" },
             _ => Self {
                 colour: PALETTE[index % PALETTE.len()],

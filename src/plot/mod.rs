@@ -33,7 +33,7 @@ pub(crate) struct Interval {
 #[derive(Debug, Clone)]
 pub(crate) enum Mark {
     Line(Vec<Point>),
-    /// A dashed grey line, for a bound or a reference.
+    /// A dashed line, for a bound or a reference. It is grey unless another series has its name.
     Guide(Vec<Point>),
     /// Each value holds until the next.
     Steps(Vec<Point>),

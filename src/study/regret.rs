@@ -201,8 +201,11 @@ fn text(rows: &[Row], seeds: u64) -> String {
 
 fn figure(rows: &[Row], seeds: u64) -> Figure {
     let horizon = || Axis::log("horizon T, slots");
-    let mut regret =
-        Panel::new("(a) Static regret: mean and range", horizon(), Axis::log("regret"));
+    let mut regret = Panel::new(
+        "(a) Static regret (mean, range) and its RG√T (dashed)",
+        horizon(),
+        Axis::log("regret"),
+    );
     let share = Axis::linear("regret / RG√T").including(0.0).including(1.1);
     let mut normalised = Panel::new("(b) As a share of RG√T", horizon(), share);
     for rows in rows.chunks(HORIZONS.len()) {
@@ -221,10 +224,8 @@ fn figure(rows: &[Row], seeds: u64) -> Figure {
         regret.add(&name, line(&values)).add(&name, Mark::Points(values));
         let band = Mark::Band(shares.iter().map(|at| (at.x, at.low, at.high)).collect());
         normalised.add(&name, band).add(&name, line(&shares));
-    }
-    for rows in rows.chunks(HORIZONS.len()) {
         let bounds = rows.iter().map(|row| (row.horizon as f64, row.bound)).collect();
-        regret.add("RG√T, with G = 2 (inactive) and 60 (active)", Mark::Guide(bounds));
+        regret.add(&name, Mark::Guide(bounds));
     }
     normalised.add("RG√T", Mark::Rule(1.0));
     Figure {

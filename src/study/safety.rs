@@ -149,7 +149,10 @@ fn figure(cases: &[Case], trials: &[Vec<Trial>], seeds: u64) -> Figure {
     let panel = |title, y| Panel::new(title, Axis::linear("slot"), y);
     let mut age =
         panel("(a) Age of the first sensor, seed 0", Axis::linear("slots").including(0.0));
-    let mut excess = panel("(b) Largest excess so far", Axis::log("slots (0 is drawn at 0.001)"));
+    let mut excess = panel(
+        "(b) Largest excess so far; both shielded policies lie at 0",
+        Axis::log("slots (0 is drawn at 0.001)"),
+    );
     let mut violation = panel("(c) Cumulative violation", Axis::log("slots (0 is drawn at 0.001)"));
     let names = drawn.iter().map(|case| case.1.to_owned()).collect();
     let mut misses =

@@ -39,7 +39,7 @@ pub struct Sequence {
 }
 
 impl Sequence {
-    /// Links fade slowly, with 5% of fresh noise in each slot. With every link at its worst, some
+    /// Links fade slowly, with 5% of fresh noise in each slot. With every link at its worst (or typical), some
     /// 95% of a slot just keeps half of the deadlines, and the others are twice as far off.
     pub fn record(sensors: usize, coupled: bool, load: Load, slots: usize) -> Outcome<Self> {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(sensors as u64);
@@ -58,7 +58,9 @@ impl Sequence {
         let mut service = Service::sparse(sensors, &pairs)?;
         let emergency = load == Load::Emergency;
         let shares: Vec<f64> = (0..sensors).map(|_| random.random_range(0.5..1.5)).collect();
-        let worst = 0.95 * 0.475 / shares.iter().sum::<f64>();
+        // Coupled links leave so much choice that their deadlines bind only when set for a typical link.
+        let quality = if coupled && load == Load::Binding { 0.75 } else { 0.475 };
+        let worst = 0.95 * quality / shares.iter().sum::<f64>();
         let deadline = |item: usize| {
             let refresh: f64 = service.row(item).map(|(link, _)| worst * shares[link]).sum();
             (1 + item % 2) as f64 / refresh
