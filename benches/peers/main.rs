@@ -5,6 +5,7 @@
 mod c_peer;
 mod modem;
 mod shield;
+mod slot;
 mod timing;
 
 use std::process::ExitCode;
@@ -12,7 +13,7 @@ use std::process::ExitCode;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = (&'static str, fn() -> Outcome);
 
-const SECTIONS: &[Section] = &[("shield", shield::run), ("modem", modem::run)];
+const SECTIONS: &[Section] = &[("shield", shield::run), ("modem", modem::run), ("slot", slot::run)];
 
 fn main() -> ExitCode {
     // Cargo adds flags of its own, such as `--bench`.

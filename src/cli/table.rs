@@ -1,5 +1,7 @@
 //! Text for the terminal.
 
+use unicode_width::UnicodeWidthStr;
+
 /// `text` with its control characters made visible, so that a user's text cannot command a terminal.
 pub(super) fn printable(text: &str) -> String {
     let shown = |c: char| match c.is_control() && c != '\n' {
@@ -25,15 +27,14 @@ impl Table {
 impl std::fmt::Display for Table {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         let width = |column: usize| {
-            self.0.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max()
+            self.0.iter().filter_map(|row| row.get(column)).map(|cell| cell.width()).max()
         };
         let widths: Vec<usize> = (0..).map_while(width).collect();
         for row in &self.0 {
-            let cells =
-                row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| match column {
-                    0 => format!("{cell:<width$}"),
-                    _ => format!("  {cell:>width$}"),
-                });
+            let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, width))| {
+                let padding = " ".repeat(width - cell.width());
+                if column == 0 { format!("{cell}{padding}") } else { format!("  {padding}{cell}") }
+            });
             writeln!(out, "{}", cells.collect::<String>().trim_end())?;
         }
         Ok(())

@@ -34,6 +34,8 @@ const MOST_WINDOW_SLOTS: usize = 1_000_000;
 pub(crate) struct Wiring {
     /// `None` on hardware when the config gives none: the burst goes out as it is.
     pub(crate) channel: Option<ChannelSpec>,
+    /// The median of that channel's SNR, fading and blockage aside.
+    pub(crate) median_snr_db: Option<f64>,
     /// Where its application sends its data, and where the controller passes that on to.
     pub(crate) listen: Option<SocketAddr>,
     pub(crate) forward: Option<SocketAddr>,
@@ -135,7 +137,11 @@ fn read(
         weakly_hard: weakly_hard.map(<(usize, usize)>::from),
         min_snr_db: min_snr_db.or(usual_snr_db).unwrap_or(context.cable_snr_db),
     };
-    Ok((sensor, Wiring { channel, listen, forward, min_snr_db }))
+    let median_snr_db = channel.clone().map(|mut level| {
+        (level.rician_k, level.blocked_ms) = (None, Vec::new());
+        level.snr_quantile_db(0.5)
+    });
+    Ok((sensor, Wiring { channel, median_snr_db, listen, forward, min_snr_db }))
 }
 
 /// The items that sensor `index` carries, its own first.

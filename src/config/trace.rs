@@ -197,7 +197,10 @@ fn readings(text: &str, shape: &Shape) -> Result<Vec<f32>, String> {
                 shape.width
             )));
         }
-        let field = record.get(shape.column).unwrap_or("");
+        // A row may leave out its last values, but a line of words is no row of readings.
+        let words =
+            record.iter().find(|field| number(field).is_none()).filter(|_| record.len() == 1);
+        let field = record.get(shape.column).or(words).unwrap_or("");
         match number(field).filter(|value| value.is_nan() || value.abs() <= MOST_DECIBELS) {
             Some(value) => values.push(value),
             None => {

@@ -232,3 +232,32 @@ impl Writer {
         self.errors.extend(written.err().map(|error| error.to_string()));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Config;
+    use crate::record::Tally;
+
+    /// Slots handed over in a bare loop outrun any disk.
+    #[test]
+    fn a_slow_disk_costs_counted_rows_and_never_a_wait() {
+        let network =
+            Config::from_toml("[[sensor]]\nname = 'a'\ndeadline_ms = 90").unwrap().network;
+        let (scratch, manifest) =
+            (tempfile::tempdir().unwrap(), Manifest::new(&network, 1, "real", "mock", false));
+        let folder = RunFolder::create(scratch.path(), "", &manifest).unwrap();
+        let mut recorder =
+            Recorder::start(Some(folder), &manifest, &network.layout, Watch::default(), false)
+                .unwrap();
+        let (mut summary, outcome) =
+            (Tally::new(&manifest).finish(), SlotOutcome::new(&network.layout));
+        for _ in 0..1_000_000 {
+            recorder.record(&outcome, StageTimes::default(), false, &summary);
+        }
+        recorder.finish(&mut summary);
+        let rows = std::fs::read_to_string(scratch.path().join(SLOTS)).unwrap().lines().count() - 1;
+        assert_eq!(rows as u64 + summary.timing.unrecorded_slots, 1_000_000);
+        assert!(summary.errors[0].contains("too slow"), "{:?}", summary.errors);
+    }
+}

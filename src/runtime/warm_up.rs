@@ -157,9 +157,7 @@ impl WarmUp {
         for (sensor, wiring) in
             sensors.iter().zip(&config.wiring).filter(|(sensor, _)| !sensor.remote)
         {
-            let wanted_db =
-                wiring.channel.as_ref().map_or(0.0, |channel| channel.snr_quantile_db(0.5));
-            if wanted_db > cable_db {
+            if let Some(wanted_db) = wiring.median_snr_db.filter(|wanted| *wanted > cable_db) {
                 tracing::warn!(
                     "`{}` asks for {wanted_db:.1} dB, but the loopback gives only {cable_db:.1} dB at full \
                      power; raise radio.tx_gain_db, or check the cable and the antenna ports",

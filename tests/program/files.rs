@@ -75,6 +75,7 @@ fn an_ambiguous_or_damaged_table_is_refused_with_its_line() {
     for (config, trace, words) in [
         (CONFIG, "time,left\n0,-60\n\n1,loud\n", ["t.csv, line 4", "`loud`"]),
         (CONFIG, "time,left\n0,-60,5\n", ["t.csv, line 2", "semicolons"]),
+        (CONFIG, "time,left\n0,-60\nend of data\n", ["t.csv, line 3", "`end of data`"]),
         (CONFIG, "left,left\n1,2\n", ["two columns", "line 1"]),
         (CONFIG, "time,left\n", ["t.csv", "no readings"]),
         (CONFIG, "-60\n-61\n", ["no header", "leave `column` out"]),

@@ -130,9 +130,9 @@ impl Guard {
         order.extend((0..needs.len()).filter(|&link| needs[link] != Need::default()));
         order.sort_unstable_by(|&a, &b| urgency[b].total_cmp(&urgency[a]).then(a.cmp(&b)));
         floors.clear();
-        for tier in 0..TIERS {
-            floors.extend(order.iter().map(|&link| Floor { link, cells: needs[link][tier] }));
-        }
+        let tier = |tier: usize| order.iter().map(move |&link| (link, tier));
+        let all = (0..TIERS).flat_map(tier);
+        floors.extend(all.map(|(link, tier)| Floor { link, cells: needs[link][tier] }));
         self.essential = ESSENTIAL_TIERS * order.len();
     }
 

@@ -1,3 +1,4 @@
 //! Tests that need the mock's truth, or the inside of a turn.
 
+mod allocation;
 mod nodes;
