@@ -47,6 +47,10 @@ pub(super) enum Command {
     Air(air::AirArgs),
     /// Run one of the paper's experiments, and write its table and figure
     Study(super::study::StudyArgs),
+    /// Run a grid of settings on the virtual clock, and write tables and figures
+    Sweep(super::sweep::SweepArgs),
+    /// Write one HTML page on a run, or comparing several
+    Report(super::report::ReportArgs),
     /// Recompute a run's safe sets, ages and counts from its folder
     Audit(audit::AuditArgs),
     /// Run the receiver over a SigMF recording

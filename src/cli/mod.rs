@@ -12,8 +12,10 @@ mod logging;
 mod node;
 mod progress;
 mod replay;
+mod report;
 mod run;
 mod study;
+mod sweep;
 mod table;
 
 use std::io::Write;
@@ -46,6 +48,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => check::check(&args),
         Command::Audit(args) => audit::audit(&args),
+        Command::Report(args) => report::report(&args),
+        Command::Sweep(args) => sweep::sweep(&args),
         Command::Replay(args) => replay::replay(&args),
         Command::Init(args) => init::init(&args),
         Command::Devices(args) => devices::devices(&args),

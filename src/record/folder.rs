@@ -38,6 +38,15 @@ impl RunFolder {
         }
     }
 
+    /// Whether `file` has a name that the run in its folder uses, or may yet use.
+    pub(crate) fn reserves(file: &Path) -> bool {
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
+        let is_ours = [SLOTS, SUMMARY, LATENCY, MANIFEST, CONFIG].contains(&&*name)
+            || name.ends_with(".hgrm")
+            || name.contains(".sigmf-");
+        is_ours && file.with_file_name(MANIFEST).exists()
+    }
+
     pub(crate) fn create(
         path: &Path,
         config: &str,

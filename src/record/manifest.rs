@@ -97,6 +97,10 @@ impl Manifest {
         }
     }
 
+    pub(super) fn slot_s(&self) -> f64 {
+        self.slot_samples as f64 / self.sample_rate
+    }
+
     /// Refuses a manifest that no run could have written, before its numbers size anything.
     pub(super) fn validate(&self) -> Result<(), String> {
         let counts = 1..=MOST_INDICES;
@@ -119,11 +123,14 @@ impl Manifest {
                     .get(*item)
                     .is_some_and(|other| other.update_cells == sensor.update_cells)
             };
-            counts.contains(&sensor.update_cells) && sensor.refreshes.iter().all(alike)
+            let is_window = |(m, k): (usize, usize)| (1..=k).contains(&m) && k < 1 << 24;
+            counts.contains(&sensor.update_cells)
+                && sensor.refreshes.iter().all(alike)
+                && sensor.weakly_hard.is_none_or(is_window)
         };
         match self.sensors.iter().find(|sensor| !is_sound(sensor)) {
             Some(sensor) => Err(format!(
-                "it is damaged: the update_cells or refreshes of {} is out of range",
+                "it is damaged: the update_cells, refreshes or weakly_hard of {} is out of range",
                 sensor.name
             )),
             None => Ok(()),

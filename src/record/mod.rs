@@ -7,6 +7,7 @@ mod latency;
 mod manifest;
 mod read;
 mod recorder;
+pub(crate) mod report;
 mod slots;
 mod summary;
 mod tally;
