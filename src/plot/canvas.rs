@@ -14,7 +14,9 @@ pub(super) enum Anchor {
 }
 
 pub(super) fn text_width(text: &str) -> f64 {
-    text.chars().count() as f64 * CHARACTER_WIDTH
+    let is_wide = |character: &char| "mwMW".contains(*character) || *character >= '\u{2e80}';
+    (text.chars().count() as f64 + 0.7 * text.chars().filter(is_wide).count() as f64)
+        * CHARACTER_WIDTH
 }
 
 #[derive(Default)]

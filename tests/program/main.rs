@@ -12,4 +12,6 @@ mod interference;
 mod nodes;
 mod recordings;
 mod reference;
+mod report;
 mod run;
+mod sweep;

@@ -29,7 +29,7 @@ pub(super) fn panel(grid: &Grid, results: &[Finished], metric: usize) -> Panel {
         series.entry(&result.point.choices[1..]).or_default().push(result);
     }
 
-    let mut panel = Panel::new(spec.label, x_axis, Axis::linear("").including(0.0));
+    let mut panel = Panel::new(spec.label, x_axis, Axis::linear(""));
     for (index, members) in series.values().enumerate() {
         let shift = SPREAD * ((index as f64 + 0.5) / series.len() as f64 - 0.5);
         let dot = |result: &&Finished| {

@@ -39,7 +39,10 @@ impl Cause {
     pub(super) fn words(self) -> (&'static str, &'static str) {
         match self {
             Self::NodeAbsent => ("node absent", "The node had not joined, or had dropped out."),
-            Self::Late => ("late slots", "The host was late, so the bursts were never sent."),
+            Self::Late => (
+                "late slots",
+                "The bursts were never sent: the host was late, or the radio stalled.",
+            ),
             Self::SamplesLost => ("samples lost", "The receiver lost the samples of the bursts."),
             Self::LinkOut => ("link out", "The sensor's pilots were not heard."),
             Self::WeakLink => (

@@ -78,7 +78,7 @@ pub(super) fn tails<'a>(title: &str, tails: impl Iterator<Item = (String, &'a Ta
         panel.add(name, tail.steps());
         most = most.max(tail.count());
     }
-    panel.add("deadline", Mark::Guide(vec![(1.0, 1.0 / most as f64), (1.0, 1.0)]));
+    panel.add("deadline", Mark::Guide(vec![(1.0, 0.5 / most as f64), (1.0, 1.0)]));
     panel
 }
 

@@ -17,7 +17,7 @@ table{border-collapse:collapse;font-size:14px;font-variant-numeric:tabular-nums}
 th,td{padding:.2em .7em;border-bottom:1px solid #e4e4e4;text-align:right;vertical-align:top;max-width:30em}
 th{position:sticky;top:0;background:#f5f5f5;vertical-align:bottom}
 th:first-child,td:first-child,.words th:last-child,.words td:last-child{text-align:left}
-summary{cursor:pointer;font-weight:600;margin:.6em 0}footer{margin-top:3em;color:#666;font-size:13px}";
+small{color:#666}summary{cursor:pointer;font-weight:600;margin:.6em 0}footer{margin-top:3em;color:#666;font-size:13px}";
 
 /// The colour of a verdict.
 #[derive(Debug, Clone, Copy)]
@@ -81,7 +81,11 @@ impl Html {
     }
 
     fn styled_table(&mut self, class: &str, headings: &[impl AsRef<str>], rows: Vec<Vec<String>>) {
-        let long = if rows.len() > UNSCROLLED_ROWS { " long" } else { "" };
+        let mut long = "";
+        if rows.len() > UNSCROLLED_ROWS {
+            self.element("small", &format!("This table has {} rows, and scrolls.", rows.len()));
+            long = " long";
+        }
         self.0 += &format!("<div class=\"table{class}{long}\"><table>\n<tr>");
         headings.iter().for_each(|heading| self.element("th", heading.as_ref()));
         for row in rows {

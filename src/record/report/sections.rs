@@ -21,7 +21,8 @@ pub(super) fn write(page: &mut Html, run: &Digest, most_charted: usize) {
             "The policy proposes, the shield and the guard grant whole cells, and what reached the \
              air on time with news in it was executed.",
         );
-        page.figure(2, charts::shares(run, &charted));
+        // A figure each, so that a sensor has the colour that it has in the tails.
+        charts::shares(run, &charted).into_iter().for_each(|panel| page.figure(1, vec![panel]));
         page.heading("ε against the arrival errors");
         page.paragraph(&format!(
             "The margin covers execution errors up to ε. A slot beyond it is perturbed, be it by \

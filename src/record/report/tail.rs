@@ -28,7 +28,8 @@ impl Tail {
         for &(count, highest) in self.0.values() {
             points.extend(points.is_empty().then_some((highest, 1.0)));
             above -= count;
-            points.push((highest, above as f64 / total));
+            // A log axis has no zero, so the last step drops to half of one case.
+            points.push((highest, (above as f64).max(0.5) / total));
         }
         Mark::Steps(points)
     }

@@ -36,7 +36,7 @@ pub(super) fn headline(run: &Digest) -> String {
     let missing = summary.sensors.iter().filter(|sensor| sensor.measured_misses > 0).count();
     let mut text = match (summary.slots, summary.measured.misses) {
         (0, _) => "No slot was recorded, so there is nothing to judge.".into(),
-        (slots, 0) => format!("No deadline was missed in {}.", counted(slots, "slot")),
+        (slots, 0) => format!("No measured age passed its deadline in {}.", counted(slots, "slot")),
         (_, misses) => format!(
             "{missing} of {} missed a deadline, in {} of {} sensor-slots ({}).",
             counted(summary.sensors.len() as u64, "sensor"),
@@ -118,13 +118,18 @@ pub(super) fn is_virtual(run: &Digest) -> bool {
 }
 
 fn timing(run: &Digest) -> String {
-    if is_virtual(run) {
-        return "The clock was virtual: the air waits for the host, so a slow host makes no slot late, \
-                and the stages receive and total include the mock's own computing. This run does \
-                not show that the host keeps up in real time."
-            .into();
-    }
     let timing = &run.summary.timing;
+    if is_virtual(run) {
+        let faults = match timing.late_slots {
+            0 => String::new(),
+            late => format!(" The mock's faults made {} late.", counted(late, "slot")),
+        };
+        return format!(
+            "The clock was virtual: the air waits for the host, so a slow host makes no slot late, \
+             and the stages receive and total include the mock's own computing. This run does not \
+             show that the host keeps up in real time.{faults}"
+        );
+    }
     let total = timing.stages.get(Stage::Total.name()).map_or_else(String::new, |total| {
         format!(
             " From a slot's end to the next frame took {:.0} µs at the 99th percentile and {:.0} µs \
