@@ -15,12 +15,25 @@ use crate::timing::{Percentiles, timed};
 use instances::{Instance, Load, Sequence};
 
 const PASSES: usize = 3;
-/// Sensors, and the problems in a sequence.
-const SIZES: [(usize, usize); 4] = [(4, 20_000), (16, 10_000), (64, 2000), (256, 300)];
+/// Sensors, networks, and the problems from each. One small network alone may have no binding deadline.
+const SIZES: [(usize, usize, usize); 4] =
+    [(4, 20, 1000), (16, 10, 1000), (64, 3, 900), (256, 1, 600)];
 
 struct Answer {
     micros: f64,
     shares: Option<Vec<f64>>,
+}
+
+/// One solver's results over the networks of one size.
+#[derive(Default)]
+struct Tally {
+    micros: Vec<f64>,
+    /// Ours, on the same problems.
+    our_micros: Vec<f64>,
+    failed: usize,
+    gap: f64,
+    binding: usize,
+    rescues: u64,
 }
 
 pub fn run() -> Outcome {
@@ -33,33 +46,42 @@ pub fn run() -> Outcome {
     );
     println!("Targets against DAQP: diagonal, 3 at p50; coupled, 1.5 at p50 and at p99.");
     let parts = [
-        (false, Load::Binding, "Diagonal service, deadlines binding"),
-        (true, Load::Binding, "Coupled service, deadlines binding"),
-        (false, Load::Light, "Diagonal service, light load"),
-        (true, Load::Light, "Coupled service, light load"),
+        (false, Load::Restless, "Diagonal service, full steps"),
+        (true, Load::Restless, "Coupled service, full steps"),
+        (false, Load::Binding, "Diagonal service, gentle steps, deadlines binding"),
+        (true, Load::Binding, "Coupled service, gentle steps, deadlines binding"),
+        (false, Load::Light, "Diagonal service, gentle steps, light load"),
+        (true, Load::Light, "Coupled service, gentle steps, light load"),
         (
             false,
             Load::Emergency,
             "Diagonal emergency: find the set empty, then minimise the excess",
         ),
-        (true, Load::Emergency, "Coupled emergency"),
+        (true, Load::Emergency, "Coupled emergency: every link weak"),
+        (true, Load::DeadItem, "Coupled emergency: one item out of reach"),
     ];
     for (coupled, load, title) in parts {
-        let emergency = load == Load::Emergency;
+        let emergency = load.is_emergency();
         let difference = if emergency { "excess gap" } else { "share gap" };
         println!(
             "\n{title}\n  N solver   {}  p50 ratio p99 ratio failed {difference}",
             Percentiles::HEADER
         );
-        for (sensors, slots) in SIZES {
+        for (sensors, networks, slots) in SIZES {
             let slots = if emergency { slots / 3 } else { slots };
-            compare(&Sequence::record(sensors, coupled, load, slots)?, daqp.as_ref())?;
+            let mut tallies: [Tally; 3] = Default::default();
+            for network in 0..networks {
+                let sequence = Sequence::record(sensors, coupled, load, slots, network)?;
+                compare(&sequence, daqp.as_ref(), &mut tallies)?;
+            }
+            print(sensors, tallies);
         }
     }
     Ok(())
 }
 
-fn compare(sequence: &Sequence, daqp: Option<&CPeer>) -> Outcome {
+/// Adds one network to the tallies of the shield, DAQP and Clarabel.
+fn compare(sequence: &Sequence, daqp: Option<&CPeer>, tallies: &mut [Tally; 3]) -> Outcome {
     let (mut our_passes, mut daqp_passes, mut rescues) = (Vec::new(), Vec::new(), 0);
     for _ in 0..PASSES {
         let mut shield = Shield::new(sequence.pattern.sensors(), Solver::Fast);
@@ -67,23 +89,35 @@ fn compare(sequence: &Sequence, daqp: Option<&CPeer>) -> Outcome {
         rescues = shield.rescues();
         daqp_passes.extend(daqp.map(|driver| peers::daqp(driver, sequence)).transpose()?);
     }
-    let (sensors, ours) = (sequence.pattern.sensors(), middle(our_passes));
-    let (our_times, binding) = (times(&ours), mean_binding(sequence, &ours));
+    let ours = middle(our_passes);
+    tallies[0].rescues += rescues;
+    tallies[0].binding += binding(sequence, &ours);
+    let clarabel = peers::clarabel(sequence, sequence.instances.len() / 10)?;
+    for (tally, answers) in tallies.iter_mut().zip([&ours, &middle(daqp_passes), &clarabel]) {
+        tally.micros.extend(answers.iter().map(|answer| answer.micros));
+        tally.our_micros.extend(ours[..answers.len()].iter().map(|answer| answer.micros));
+        tally.failed += answers.iter().filter(|answer| answer.shares.is_none()).count();
+        tally.gap = tally.gap.max(largest_gap(sequence, &ours, answers));
+    }
+    Ok(())
+}
+
+fn print(sensors: usize, [ours, daqp, clarabel]: [Tally; 3]) {
+    let Tally { micros, failed, binding, rescues, .. } = ours;
+    let (binding, times) = (binding as f64 / micros.len() as f64, Percentiles::of(micros));
     println!(
-        "{sensors:3} freshair {our_times} {:20} {:6}  ({binding:.1} deadlines bind, {rescues} rescues)",
-        "",
-        failed(&ours)
+        "{sensors:3} freshair {times} {:20} {failed:6}  ({binding:.1} deadlines bind, {rescues} rescues)",
+        ""
     );
-    let clarabel = peers::clarabel(sequence, sequence.instances.len() / 5)?;
-    for (name, theirs) in [("DAQP", middle(daqp_passes)), ("Clarabel", clarabel)] {
-        if !theirs.is_empty() {
-            let (times, our_times) = (times(&theirs), times(&ours[..theirs.len()]));
+    for (name, Tally { micros, our_micros, failed, gap, .. }) in
+        [("DAQP", daqp), ("Clarabel", clarabel)]
+    {
+        if !micros.is_empty() {
+            let (times, our_times) = (Percentiles::of(micros), Percentiles::of(our_micros));
             let (p50, p99) = (times.p50 / our_times.p50, times.p99 / our_times.p99);
-            let (failed, gap) = (failed(&theirs), largest_gap(sequence, &ours, &theirs));
             println!("    {name:<8} {times}  {p50:9.1} {p99:9.1} {failed:6} {gap:9.0e}");
         }
     }
-    Ok(())
 }
 
 fn ours(sequence: &Sequence, shield: &mut Shield) -> Vec<Answer> {
@@ -125,14 +159,6 @@ fn middle(mut passes: Vec<Vec<Answer>>) -> Vec<Answer> {
     answers
 }
 
-fn times(answers: &[Answer]) -> Percentiles {
-    Percentiles::of(answers.iter().map(|answer| answer.micros).collect())
-}
-
-fn failed(answers: &[Answer]) -> usize {
-    answers.iter().filter(|answer| answer.shares.is_none()).count()
-}
-
 /// How far a peer's answers are from ours: in any share, or in an emergency's largest excess.
 fn largest_gap(sequence: &Sequence, ours: &[Answer], theirs: &[Answer]) -> f64 {
     let gap = |((instance, ours), theirs): ((&Instance, &Answer), &Answer)| {
@@ -146,13 +172,14 @@ fn largest_gap(sequence: &Sequence, ours: &[Answer], theirs: &[Answer]) -> f64 {
     sequence.instances.iter().zip(ours).zip(theirs).filter_map(gap).fold(0.0, f64::max)
 }
 
-/// How many sensors end a slot at their deadline, or in an emergency at the largest excess.
-fn mean_binding(sequence: &Sequence, answers: &[Answer]) -> f64 {
+/// How many sensors end a slot at their deadline, or in an emergency at the largest excess, over
+/// all the slots.
+fn binding(sequence: &Sequence, answers: &[Answer]) -> usize {
     let count = |(instance, answer): (&Instance, &Answer)| {
         let excesses =
             || sequence.excesses(instance, answer.shares.as_deref().unwrap_or(&instance.proposal));
         let largest = excesses().fold(0.0, f64::max);
         excesses().filter(|excess| *excess > largest - 1e-7).count()
     };
-    sequence.instances.iter().zip(answers).map(count).sum::<usize>() as f64 / answers.len() as f64
+    sequence.instances.iter().zip(answers).map(count).sum()
 }
