@@ -149,10 +149,11 @@ impl Planner {
         let gradient_bound = options.gradient_bound.unwrap_or((sensors as f64).sqrt() * weighted);
         SchedulerError::check_at_least("G", &[gradient_bound], 0.0, "finite and at least 0")?;
         let schedule = Schedule::new(options, gradient_bound);
+        let shield = Shield::new(sensors, options.solver);
         Ok(Self {
-            policy: options.policy.build(&Context { problem, options, schedule }),
+            policy: options.policy.build(&Context { problem, options, schedule, shield: &shield }),
             schedule,
-            shield: Shield::new(sensors, options.solver),
+            shield,
             shielded: options.shield,
             proposal: vec![0.0; sensors],
             action: vec![0.0; sensors],

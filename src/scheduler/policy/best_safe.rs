@@ -2,7 +2,7 @@
 
 use super::Policy;
 use super::ranking::Ranking;
-use crate::scheduler::{Shield, Situation, Solver};
+use crate::scheduler::{Shield, Situation};
 
 pub(super) struct BestSafe {
     ranking: Ranking,
@@ -11,10 +11,10 @@ pub(super) struct BestSafe {
 }
 
 impl BestSafe {
-    pub(super) fn new(sensors: usize, solver: Solver) -> Self {
+    pub(super) fn new(sensors: usize, shield: &Shield) -> Self {
         Self {
             ranking: Ranking::new(sensors),
-            shield: Shield::new(sensors, solver),
+            shield: shield.sibling(sensors),
             zeros: vec![0.0; sensors],
         }
     }

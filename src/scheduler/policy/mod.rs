@@ -13,7 +13,7 @@ mod whittle;
 use serde::{Deserialize, Serialize};
 
 use super::planner::Problem;
-use super::{Options, Situation};
+use super::{Options, Shield, Situation};
 pub(crate) use oco::Schedule;
 pub use oco::StepSize;
 pub(crate) use static_shares::Static;
@@ -69,6 +69,7 @@ pub(super) struct Context<'a> {
     pub(super) problem: &'a Problem,
     pub(super) options: &'a Options,
     pub(super) schedule: Schedule,
+    pub(super) shield: &'a Shield,
 }
 
 impl PolicyKind {
@@ -91,7 +92,7 @@ impl PolicyKind {
         let ranking = ranking::Ranking::new(sensors);
         match self {
             Self::Oco => Box::new(oco::Oco::new(context)),
-            Self::BestSafe => Box::new(best_safe::BestSafe::new(sensors, context.options.solver)),
+            Self::BestSafe => Box::new(best_safe::BestSafe::new(sensors, context.shield)),
             Self::MaxWeight => Box::new(max_weight::MaxWeight(ranking)),
             Self::Whittle => Box::new(whittle::Whittle(ranking)),
             Self::VirtualQueue => {

@@ -127,7 +127,7 @@ impl Factor {
 
 /// Four running sums, so that the compiler may use vector instructions.
 #[inline]
-fn dot(left: &[f64], right: &[f64]) -> f64 {
+pub(super) fn dot(left: &[f64], right: &[f64]) -> f64 {
     let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
     let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
     if left.is_empty() {

@@ -1,5 +1,7 @@
 //! The paper's emergency action for an empty safe set: the least largest excess over a deadline.
 
+use std::sync::atomic::Ordering;
+
 use super::{Projection, Shield, Solver, is_numeric, reference};
 use crate::scheduler::SafeSet;
 use crate::scheduler::safe_set::FEASIBILITY_TOLERANCE;
@@ -32,7 +34,12 @@ impl Shield {
                 let youngest = ages.iter().copied().fold(f64::INFINITY, f64::min);
                 let gives = self.emergency.held.gives.iter_mut();
                 gives.zip(ages).for_each(|(give, age)| *give = youngest / age);
-                match self.emergency.solve_or_retry(set, proposal, action) {
+                self.emergency.reserve(set);
+                let outcome = match self.vertex.solve(set, &mut self.emergency.held, action) {
+                    true => Projection::Solved,
+                    false => self.emergency.solve_or_retry(set, proposal, action),
+                };
+                match outcome {
                     Projection::Solved if self.emergency.held.excess >= 0.0 => {
                         self.in_emergency = true;
                         return Projection::Solved;
@@ -40,7 +47,8 @@ impl Shield {
                     // The set is not empty after all.
                     Projection::Solved => Some(0.0),
                     _ => {
-                        self.rescues += u64::from(is_numeric(set, proposal));
+                        let rescued = u64::from(is_numeric(set, proposal));
+                        self.rescues.fetch_add(rescued, Ordering::Relaxed);
                         None
                     }
                 }

@@ -7,9 +7,12 @@ mod minimax;
 pub(crate) mod reference;
 #[cfg(test)]
 mod tests;
+mod vertex;
 mod working_set;
 
 use std::mem::take;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 
@@ -62,11 +65,13 @@ pub struct Shield {
     coupled: ActiveSet,
     /// Kept apart, so that each kind of problem starts from the last of its own kind.
     emergency: ActiveSet,
+    vertex: vertex::Vertex,
     in_emergency: bool,
     relaxed: Vec<f64>,
     target: Vec<f64>,
     reached: Vec<f64>,
-    rescues: u64,
+    /// Shared with the shield's siblings.
+    rescues: Arc<AtomicU64>,
 }
 
 impl Shield {
@@ -77,12 +82,18 @@ impl Shield {
             diagonal: diagonal::Diagonal::new(sensors),
             coupled: ActiveSet::new(sensors),
             emergency: ActiveSet::new(sensors),
+            vertex: vertex::Vertex::new(sensors),
             in_emergency: false,
             relaxed: Vec::with_capacity(sensors),
             target: vec![0.0; sensors],
             reached: vec![0.0; sensors],
-            rescues: 0,
+            rescues: Arc::default(),
         }
+    }
+
+    /// A shield for another sequence of problems, whose rescues count with this one's.
+    pub(crate) fn sibling(&self, sensors: usize) -> Self {
+        Self { rescues: Arc::clone(&self.rescues), ..Self::new(sensors, self.solver) }
     }
 
     /// Writes the point of `set` nearest to `proposal` into `action`, if it returns `Solved`.
@@ -98,13 +109,13 @@ impl Shield {
         if outcome != Projection::GaveUp || !is_numeric(set, proposal) {
             return outcome;
         }
-        self.rescues += u64::from(self.solver == Solver::Fast);
+        self.rescues.fetch_add(u64::from(self.solver == Solver::Fast), Ordering::Relaxed);
         self.ask_clarabel(set, proposal, action)
     }
 
     /// How many times the fast methods handed a problem to Clarabel.
     pub fn rescues(&self) -> u64 {
-        self.rescues
+        self.rescues.load(Ordering::Relaxed)
     }
 
     /// Moves `shares` to a point of `set` with the highest `scores`·x: on a polyhedron, projected
@@ -147,7 +158,7 @@ impl Shield {
 
     #[cold]
     fn resize(&mut self, sensors: usize) {
-        *self = Self { rescues: self.rescues, ..Self::new(sensors, self.solver) };
+        *self = self.sibling(sensors);
     }
 
     fn project_coupled(
@@ -156,7 +167,7 @@ impl Shield {
         proposal: &[f64],
         action: &mut [f64],
     ) -> Projection {
-        if take(&mut self.in_emergency) && self.emergency.still_proves_empty(set) {
+        if take(&mut self.in_emergency) && self.emergency.proves_empty(set) {
             return Projection::Empty;
         }
         self.coupled.solve_or_retry(set, proposal, action)

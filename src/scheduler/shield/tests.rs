@@ -4,6 +4,8 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use super::reference::{self, Program};
+use super::vertex::Vertex;
+use super::working_set::WorkingSet;
 use super::{Projection, Shield, Solver};
 use crate::scheduler::{SafeSet, Service, simplex};
 
@@ -125,7 +127,7 @@ fn degenerate_sets_are_solved_alike_from_warm_and_cold_starts() {
         for_cases(Solver::Fast, 600, tight, |case, shield| {
             let warm = case.project(shield).unwrap_or_else(|end| panic!("{end:?} {case:?}"));
             let cold = case.project(&mut Shield::new(warm.len(), Solver::Fast)).unwrap();
-            assert!(distance(&warm, &cold) < 1e-4, "{warm:?} {cold:?} {case:?}");
+            assert!(distance(&warm, &cold) < 1e-6, "{warm:?} {cold:?} {case:?}");
             let towards =
                 |link: usize| (case.proposal[link] - warm[link]) * (case.inside[link] - warm[link]);
             assert!((0..warm.len()).map(towards).sum::<f64>() < 1e-7, "{case:?}");
@@ -186,6 +188,70 @@ fn the_emergency_action_has_the_least_excess_that_clarabel_finds() {
             assert!(limits.violation(&action) <= 1e-12);
         });
     }
+}
+
+#[test]
+fn the_simplex_method_follows_a_fading_overload_to_clarabels_least_excess() {
+    let mut random = Random::seed_from_u64(9);
+    let (mut slots, mut proven) = (0, 0);
+    for_cases(Solver::Fast, 8, 0.3, |mut case, _| {
+        let sensors = case.inside.len();
+        let ages: Vec<f64> = (0..sensors).map(|_| random.random_range(1.0..2.0)).collect();
+        let (mut vertex, mut held) = (Vertex::new(sensors), WorkingSet::new(sensors));
+        held.gives = ages.iter().map(|age| 1.0 / age).collect();
+        let (means, mut action) = (case.services.clone(), vec![0.0; sensors]);
+        // With these thresholds every row would end at the same excess if it got no service.
+        case.thresholds
+            .iter_mut()
+            .zip(ages.iter().cycle())
+            .for_each(|(least, age)| *least = 40.0 / age);
+        for _ in 0..6 {
+            for (service, mean) in case.services.iter_mut().zip(&means) {
+                service.fill(|item, link| {
+                    (0.1 + mean.get(item, link).min(1.0)) * random.random_range(0.9..1.1)
+                });
+            }
+            let set = case.set();
+            slots += 1;
+            if vertex.solve(&set, &mut held, &mut action) {
+                proven += 1;
+                let least = reference::least_excess(&set, &ages).unwrap();
+                assert!((held.excess - least).abs() < 1e-6, "{} {least} {case:?}", held.excess);
+                let relaxed: Vec<f64> = set
+                    .constraints()
+                    .map(|(_, item, due)| due - held.excess / ages[item])
+                    .collect();
+                assert!(SafeSet { thresholds: &relaxed, ..set }.violation(&action) <= 1e-12);
+            }
+        }
+    });
+    assert!(proven > slots * 3 / 4, "{proven} of {slots}");
+}
+
+#[test]
+fn of_the_actions_that_tie_for_the_least_excess_the_nearest_is_taken() {
+    // Links 0 and 1 both serve items 0 and 1, so only their sum is decided.
+    let mut service = Service::sparse(3, &[(0, 1), (1, 0)]).unwrap();
+    service.fill(|_, _| 0.5);
+    let set = SafeSet { services: &[service], thresholds: &[0.9, 0.1, 0.8], limits: None };
+    let (mut shield, mut action) = (Shield::new(3, Solver::Fast), [0.0; 3]);
+    for (proposal, nearest) in
+        [([0.4, 0.2, 0.4], [0.4, 0.2, 0.4]), ([0.0, 0.2, 0.8], [0.2, 0.4, 0.4])]
+    {
+        assert_eq!(shield.minimax(&set, &[2.0; 3], &proposal, &mut action), Projection::Solved);
+        assert!(distance(&action, &nearest) < 1e-6, "{action:?}");
+    }
+}
+
+#[test]
+fn a_siblings_rescue_is_counted_by_the_shield_it_came_from() {
+    let shield = Shield::new(2, Solver::Fast);
+    let mut service = Service::dense(2);
+    // The squares of these overflow.
+    service.fill(|item, link| if item == link { 1e200 } else { 1.0 });
+    let set = SafeSet { services: &[service], thresholds: &[0.7e200, 0.0], limits: None };
+    shield.sibling(0).project(&set, &[0.5, 0.5], &mut [0.0; 2]);
+    assert_eq!(shield.rescues(), 1);
 }
 
 #[test]

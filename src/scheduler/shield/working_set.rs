@@ -9,6 +9,9 @@ use nalgebra::DVector;
 use super::factor::Factor;
 use crate::scheduler::{SafeSet, Service};
 
+/// The rounding error that the pulls may carry, as a part of their terms.
+const IMBALANCE: f64 = 1e-9;
+
 /// One share.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Link {
@@ -61,6 +64,8 @@ pub(super) struct Row {
     pub(super) size: f64,
     /// Its entry for the excess.
     pub(super) give: f64,
+    /// While factorising, a bit for each of its free shares, modulo 64. Most pairs of rows share none.
+    pub(super) footprint: u64,
 }
 
 impl Row {
@@ -145,19 +150,26 @@ impl WorkingSet {
     }
 
     /// Takes a new problem's limits, and keeps held whatever still makes sense in it.
-    pub(super) fn adopt(&mut self, set: &SafeSet, targets: &[f64]) {
+    #[inline]
+    pub(super) fn adopt(&mut self, set: &SafeSet) {
         self.free_links = 0;
         for (index, link) in self.links.iter_mut().enumerate() {
             (link.lower, link.upper) = set.limits_of(index);
             link.hold(if link.side < 0.0 && link.upper >= 1.0 { 0.0 } else { link.side });
             self.free_links += usize::from(link.side == 0.0);
         }
+        self.keep_one_free();
+        let sensors = self.links.len();
+        self.rows
+            .retain(|row| set.thresholds.get(row.index(sensors)).is_some_and(|least| *least > 0.0));
+    }
+
+    /// The sum needs a share that it can move.
+    pub(super) fn keep_one_free(&mut self) {
         if self.free_links == 0 {
             self.links[0].hold(0.0);
             self.free_links = 1;
         }
-        let sensors = self.links.len();
-        self.rows.retain(|row| targets.get(row.index(sensors)).is_some_and(|least| *least > 0.0));
     }
 
     /// Factorises afresh, and lets go of each row whose squared sine to those before it is under
@@ -167,6 +179,9 @@ impl WorkingSet {
         let Self { links, rows, factor, column, free_links, gives, .. } = self;
         factor.clear();
         factor.push(&[], *free_links as f64);
+        if rows.is_empty() {
+            return;
+        }
         links.iter_mut().for_each(|link| link.slope = 0.0);
         let mut kept = 0;
         for index in 0..rows.len() {
@@ -174,9 +189,10 @@ impl WorkingSet {
                 break;
             }
             let give = gives[rows[index].item];
-            let mut row = Row { size: give, give, ..rows[index] };
+            let mut row = Row { size: give, give, footprint: 0, ..rows[index] };
             let (mut sum, mut square) = (0.0, give * give);
             for (link, value) in row.entries(services) {
+                row.footprint |= u64::from(links[link].side == 0.0) << (link % 64);
                 let link = &mut links[link];
                 link.slope = value * link.free;
                 sum += link.slope;
@@ -186,7 +202,10 @@ impl WorkingSet {
             let column = &mut column.as_mut_slice()[..=kept];
             column[0] = sum;
             for (entry, other) in column[1..].iter_mut().zip(rows.iter()) {
-                *entry = give * other.give + other.times(services, |at| links[at].slope);
+                *entry = give * other.give;
+                if row.footprint & other.footprint != 0 {
+                    *entry += other.times(services, |at| links[at].slope);
+                }
             }
             row.entries(services).for_each(|(link, _)| links[link].slope = 0.0);
             factor.forward(column);
@@ -245,6 +264,22 @@ impl WorkingSet {
         self.factor.backward(change);
         rates.iter_mut().zip(&*change).for_each(|(rate, change)| *rate += change);
         self.deflect(services, change)
+    }
+
+    /// Whether the pulls are still z + Cᵀ·multipliers, but for a common level. Multipliers that
+    /// were huge on the way leave their rounding error in the pulls, and the shares are then safe
+    /// but not the nearest.
+    pub(super) fn is_balanced(&mut self, services: &[Service], proposal: &[f64]) -> bool {
+        let links = &mut self.links[..];
+        links.iter_mut().zip(proposal).for_each(|(link, share)| link.slope = *share);
+        for row in &self.rows {
+            row.entries(services).for_each(|(at, value)| links[at].slope += row.multiplier * value);
+        }
+        let level = links[0].pull - links[0].slope;
+        let scale = 1.0 + level.abs() + links[0].slope.abs();
+        links.iter().all(|link| {
+            (link.pull - link.slope - level).abs() <= IMBALANCE * (scale + link.slope.abs())
+        })
     }
 
     pub(super) fn release_row(&mut self, services: &[Service], position: usize) {

@@ -54,7 +54,8 @@ impl ActiveSet {
                 (Some(Blocker::Link(link)), _) => _ = held.switch_link(services, link, 0.0),
                 (None, Constraint::Row { matrix, item }) => {
                     held.factor.push(&held.column.as_slice()[..=held.rows.len()], curvature);
-                    held.rows.push(Row { matrix, item, multiplier, size, give: held.gives[item] });
+                    let give = held.gives[item];
+                    held.rows.push(Row { multiplier, size, give, ..Row::new(matrix, item) });
                     return Ok(Entry::Held);
                 }
                 (None, Constraint::Limit { link, side }) => {

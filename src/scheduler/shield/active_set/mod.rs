@@ -1,12 +1,14 @@
 //! The shield for coupled service: a dual active-set method after Goldfarb and Idnani.
 //!
-//! It starts from the constraints that bound the last answer, and then takes in the most broken
-//! one until none is left. A constraint that cannot be taken in yields a proof that the set is empty.
+//! It starts from the constraints that bound the last answer. If a few [leaps](leap) do not end
+//! the search, it takes in the most broken constraint until none is left. A constraint that cannot
+//! be taken in yields a proof that the set is empty.
 //!
 //! The emergency action is the same problem with one more variable, the excess, whose cost is so
 //! steep that it is minimised first and the distance only after it.
 
 mod entry;
+mod leap;
 mod proof;
 
 use nalgebra::DVector;
@@ -16,6 +18,7 @@ use super::working_set::{Link, WorkingSet};
 use crate::scheduler::safe_set::FEASIBILITY_TOLERANCE;
 use crate::scheduler::{SafeSet, Service};
 use entry::Entry;
+pub(super) use proof::proven_shortfall;
 
 /// A constraint that is short by no more than this is left alone.
 const NEGLIGIBLE: f64 = 3e-14;
@@ -61,9 +64,12 @@ pub(super) struct ActiveSet {
     /// How fast each held multiplier falls as the entering one rises.
     rates: DVector<f64>,
     scratch: DVector<f64>,
+    corners: Vec<f64>,
     /// A shortfall under this may be rounding error, so the shares are corrected before it is believed.
     drift: f64,
     steps_left: usize,
+    /// Empty sets come in runs, and leaps are wasted on them.
+    was_empty: bool,
 }
 
 impl ActiveSet {
@@ -75,9 +81,17 @@ impl ActiveSet {
             total: 1.0,
             rates: DVector::zeros(sensors + 1),
             scratch: DVector::zeros(sensors + 1),
+            corners: Vec::with_capacity(2 * sensors),
             drift: DRIFT,
             steps_left: 0,
+            was_empty: false,
         }
+    }
+
+    /// Makes room for `set` now, so that a later solve need not.
+    pub(super) fn reserve(&mut self, set: &SafeSet) {
+        self.targets.clear();
+        self.targets.reserve(set.thresholds.len());
     }
 
     /// As [`solve`](Self::solve), with a second try from nothing on a slightly wider set. That breaks
@@ -108,10 +122,25 @@ impl ActiveSet {
     ) -> Projection {
         let Some(total) = set.reachable_total() else { return Projection::Empty };
         self.total = total;
+        self.held.adopt(set);
+        self.held.refactor(set.services, POOR_START);
+        let hopeful = relief == 0.0 && !self.is_emergency() && !self.was_empty;
+        let leapt = if hopeful { self.leap(set, proposal, action) } else { None };
+        let outcome = leapt.unwrap_or_else(|| self.step_by_step(set, relief, proposal, action));
+        self.was_empty = outcome == Projection::Empty;
+        outcome
+    }
+
+    #[inline(never)]
+    fn step_by_step(
+        &mut self,
+        set: &SafeSet,
+        relief: f64,
+        proposal: &[f64],
+        action: &mut [f64],
+    ) -> Projection {
         self.steps_left = STEPS_PER_CONSTRAINT * (proposal.len() + set.thresholds.len());
         self.relieve(set, relief);
-        self.held.adopt(set, &self.targets);
-        self.held.refactor(set.services, POOR_START);
         if let Err(outcome) = self.iterate(set, proposal) {
             return outcome;
         }
@@ -144,7 +173,11 @@ impl ActiveSet {
                 let (constraint, short) = self.most_broken(services);
                 if short <= if settled { NEGLIGIBLE } else { self.drift } {
                     if settled || (!self.settle(services, proposal)? && short <= NEGLIGIBLE) {
-                        return Ok(());
+                        if self.held.is_balanced(services, proposal) {
+                            return Ok(());
+                        }
+                        self.take_step()?;
+                        break;
                     }
                     settled = true;
                     continue;

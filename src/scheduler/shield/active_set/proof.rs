@@ -30,9 +30,9 @@ impl ActiveSet {
         if self.relief < FEASIBILITY_TOLERANCE { Ok(()) } else { Err(Projection::GaveUp) }
     }
 
-    /// Whether the multipliers of the last emergency prove `set` empty too, as they do for as long
-    /// as an overload is deep.
-    pub(in crate::scheduler::shield) fn still_proves_empty(&mut self, set: &SafeSet) -> bool {
+    /// Whether the present multipliers prove `set` empty. The last emergency's do for as long as an
+    /// overload is deep.
+    pub(in crate::scheduler::shield) fn proves_empty(&mut self, set: &SafeSet) -> bool {
         let sensors = set.sensors();
         let rows = self.held.rows.iter().filter(|row| row.index(sensors) < set.thresholds.len());
         let weighted = rows.map(|row| (*row, row.multiplier));
@@ -44,7 +44,7 @@ impl ActiveSet {
 ///
 /// It compares the weighted sum of their thresholds with the most that the weighted sum of their
 /// services can be. That holds for any weights, however inexact.
-fn proven_shortfall(
+pub(in crate::scheduler::shield) fn proven_shortfall(
     set: &SafeSet,
     rows: impl Iterator<Item = (Row, f64)>,
     level: Option<f64>,
