@@ -11,7 +11,9 @@ use crate::scheduler::admission::Demand;
 use crate::scheduler::age::{AgeModel, next_age};
 use crate::scheduler::grant::Granter;
 use crate::scheduler::planner::{Planner, Problem};
-use crate::scheduler::{Canonical, Margin, Policy, PolicyKind, SchedulerError, Static, Status};
+use crate::scheduler::{
+    Canonical, Margin, Policy, PolicyKind, Projection, SchedulerError, Shield, Static, Status,
+};
 
 /// The guard time while the jitter is still being measured, if the slot has room for it.
 const WARM_UP_GUARD: usize = 640;
@@ -21,6 +23,8 @@ pub(crate) struct Controller {
     demand: Demand,
     pub(super) problem: Problem,
     planner: Planner,
+    /// With the guard on, this finds the action that the policy learns from: the paper's own.
+    anchor_shield: Option<Shield>,
     granter: Granter,
     guard: Guard,
     pub(super) links: Vec<Link>,
@@ -74,6 +78,7 @@ impl Controller {
             demand,
             problem,
             planner,
+            anchor_shield: rules.guard.then(|| Shield::new(sensors.len(), options.solver)),
             guard: Guard::new(network),
             links: vec![Link::new(pipeline.feedback_delay(), rules.risk); sensors.len()],
             jitter: JitterBound::starting_at(jitter_samples),
@@ -126,7 +131,7 @@ impl Controller {
     }
 
     pub(crate) fn rescues(&self) -> u64 {
-        self.planner.shield.rescues()
+        self.planner.shield.rescues() + self.anchor_shield.as_ref().map_or(0, Shield::rescues)
     }
 
     /// Learns that the frame of `slot` did not go out: its local bursts, and its beacon's grants.
@@ -249,6 +254,16 @@ impl Controller {
             self.problem.situation(self.decisions, &self.planned_ages, services, &Canonical);
         planner.propose(&situation);
         decision.status = granter.decide(planner, &situation, &guard.wishes());
+        if let Some(shield) = &mut self.anchor_shield {
+            // The guard's floors come in bursts. Anchored at them, the learner would be thrown to
+            // whoever was served last, and its small steps would never bring it back.
+            let Planner { shielded, proposal, action, .. } = planner;
+            if !*shielded
+                || shield.project(&situation.safe_set, proposal, action) != Projection::Solved
+            {
+                action.copy_from_slice(proposal);
+            }
+        }
         planner.learn(&situation);
         self.decisions += 1;
 

@@ -8,6 +8,7 @@ mod audit;
 mod bad_input;
 mod check;
 mod files;
+mod formats;
 mod interference;
 mod nodes;
 mod recordings;

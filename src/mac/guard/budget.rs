@@ -10,7 +10,7 @@ const TARGET_FAILURE: f64 = 1e-6;
 /// A link about to fade is refreshed this many feedback delays early, to ride the fade out.
 const FADE_RESERVE_DELAYS: f64 = 6.0;
 /// No reserve is more than this share of its item's period.
-const MOST_RESERVE: f64 = 0.5;
+const MOST_RESERVE: f64 = 0.6;
 /// A link that delivers less than this is given up before any that is healthy.
 const HEALTHY: f64 = 0.8;
 /// In an overload, the admitted claims take at most this share of the air.

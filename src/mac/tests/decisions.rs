@@ -225,3 +225,17 @@ fn static_tdma_carries_its_remainders() {
         );
     }
 }
+
+#[test]
+fn the_guard_s_floors_do_not_throw_the_learner() {
+    let mean_age_ms = |rules: &str| {
+        let config = format!("[frame]\ncells = 1\n{rules}{}", sensors_with(&[50, 70, 90, 130], ""));
+        let (mut sum_ms, link) = (0.0, |_, _| Link { snr_db: 20.0, error_samples: 0.0 });
+        cell_air::run(&Config::from_toml(&config).unwrap().network, 4000, 1, link, |outcome| {
+            sum_ms += outcome.sensors.iter().map(|row| row.measured_age_ms).sum::<f64>();
+        });
+        sum_ms / 16_000.0
+    };
+    let fixed = mean_age_ms("[scheduler]\npolicy = 'static'\nshield = false\nguard = false\n");
+    assert!(mean_age_ms("") < 1.03 * fixed, "{} against {fixed}", mean_age_ms(""));
+}

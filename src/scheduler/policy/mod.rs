@@ -32,7 +32,8 @@ pub trait Policy: Send {
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Feedback<'a> {
-    /// x: the proposal after the shield, and before any rounding to whole cells.
+    /// x: the proposal after the shield. On the radio it is from before the age guard's floors and
+    /// the rounding to whole cells.
     pub action: &'a [f64],
     /// f(x).
     pub loss: f64,

@@ -1,0 +1,32 @@
+//! What users stored with a release opens in every later one. `tests/formats/N` holds files as format N
+//! wrote them; they never change.
+
+use crate::common::{Bench, in_repository};
+
+#[test]
+fn format_1_still_opens() {
+    let (bench, stored) =
+        (Bench::new(), |name: &str| in_repository(&format!("tests/formats/1/{name}")));
+    assert!(bench.freshair(&["audit", &stored("run")]).expect(0).stdout.contains("all 3 slots"));
+    bench.freshair(&["report", &stored("run"), "--out", "report.html"]).expect(0);
+    for config in ["cell.toml", "run/config.toml"] {
+        let run = bench.run_file(
+            &stored(config),
+            20,
+            &[&format!("radio.calibration={}", stored("radio.toml"))],
+        );
+        assert_eq!(run.count("sensors.0.cells_delivered"), 40);
+    }
+
+    // The recording's warm-up is left out of the repository, for its size.
+    let counted = std::fs::read(stored("last-3-slots.cf32")).unwrap();
+    bench.write("old.sigmf-data", [vec![0; 8 * 405000], counted].concat());
+    bench.write("old.sigmf-meta", std::fs::read(stored("run/recording.sigmf-meta")).unwrap());
+    assert!(
+        bench
+            .freshair(&["replay", "old", "--out", "replayed"])
+            .expect(0)
+            .stdout
+            .contains("3 beacons, 6 cells")
+    );
+}
