@@ -132,6 +132,6 @@ fn on_the_threads_the_bounds_and_grants_follow_the_factory_s_shadows() {
     );
     assert!(
         mean(decided(1385).map(|row| row.service_lower)) < 0.1
-            && mean(decided(1385).map(|row| row.cells as f64)) < 1.5
+            && mean(decided(1385).map(|row| f64::from(row.cells <= 1))) > 0.8
     );
 }

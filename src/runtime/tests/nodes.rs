@@ -90,7 +90,7 @@ fn nodes_arrive_on_plan_and_never_collide() {
 }
 
 #[test]
-#[ignore = "takes a minute"]
+#[ignore = "takes two minutes"]
 fn nodes_arrive_on_plan_for_20000_slots() {
     nodes_keep_their_places(&Config::from_toml(NODES).unwrap(), 20_000);
 }
