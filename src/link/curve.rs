@@ -8,6 +8,8 @@ const MODEM_LOSS: &str = include_str!("../../calibration/modem-loss.csv");
 pub(crate) struct LossCurve {
     /// `(snr_db, success)`, both rising.
     points: Vec<(f64, f64)>,
+    /// From this amplitude up, the curve is flat.
+    flat_amplitude: f64,
 }
 
 impl LossCurve {
@@ -21,7 +23,8 @@ impl LossCurve {
         for index in (1..points.len()).rev() {
             points[index - 1].1 = points[index - 1].1.min(points[index].1);
         }
-        Self { points }
+        let top_db = points.last().map_or(f64::INFINITY, |top| top.0);
+        Self { points, flat_amplitude: 10_f64.powf(top_db / 20.0) }
     }
 
     /// The built-in curve for coded cells of `bytes`, header included.
@@ -54,6 +57,15 @@ impl LossCurve {
         let Some(below) = above.checked_sub(1) else { return 0.0 };
         let ((low_db, low), (high_db, high)) = (self.points[below], self.points[above]);
         low + (high - low) * (snr_db - low_db) / (high_db - low_db)
+    }
+
+    /// As [`success`](Self::success), for the square root of an SNR. A good link costs no logarithm.
+    pub(super) fn success_at_amplitude(&self, amplitude: f64) -> f64 {
+        match amplitude {
+            _ if amplitude >= self.flat_amplitude => self.success(f64::INFINITY),
+            ..=0.0 => 0.0,
+            _ => self.success(20.0 * amplitude.log10()),
+        }
     }
 
     /// The lowest SNR at which cells are delivered with `success`, if there is one.

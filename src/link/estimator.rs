@@ -187,7 +187,7 @@ impl Link {
         // The next pilot's own noise is in the back-off, but harms no cell. Near the waterfall it
         // would be most of it. A quarter stays, for the error in the forecast's level.
         let channel_spread = (self.squared_spread - 0.75 * pilot_spread().powi(2)).sqrt();
-        let success_at = |amplitude: f64| curve.success(decibels(amplitude));
+        let success_at = |amplitude: f64| curve.success_at_amplitude(amplitude);
         // The mean over a normal error, by three-point Gauss-Hermite quadrature.
         let aside = 3_f64.sqrt() * channel_spread;
         let expected = (success_at(amplitude - aside)

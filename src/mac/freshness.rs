@@ -116,8 +116,14 @@ impl Freshness {
                 self.due[cells.clone()].copy_from_slice(&self.planned[cells.clone()]);
                 self.due[cells.clone()].sort_unstable();
                 self.stalest_planned[item] = self.due[cells.start];
+                // Cells that came in one burst share a time, and so a division.
+                let mut last = (i64::MIN, 0);
                 for cell in cells {
-                    self.due[cell] = self.due_slot(item, SampleTime(self.due[cell])).0;
+                    let time = self.due[cell];
+                    if time != last.0 {
+                        last = (time, self.due_slot(item, SampleTime(time)).0);
+                    }
+                    self.due[cell] = last.1;
                 }
             }
         }

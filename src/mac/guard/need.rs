@@ -48,6 +48,10 @@ pub(super) fn of(claim: &Claim, slot: Slot, due: &[i64], lossy: bool) -> Need {
 /// The cells a slot that serve each one `reserve` slots before it is due: the most, over h, of the
 /// cells due within h slots, divided by h.
 fn rate(slot: Slot, due: &[i64], reserve: f64) -> f64 {
+    // Most items have more slots left than cells, and the search below would only say so.
+    if (due[0] - slot.0) as f64 - reserve >= due.len() as f64 {
+        return 0.0;
+    }
     let (mut cells, mut slots) = (0.0, 1.0);
     for (before, &due) in due.iter().enumerate() {
         let (count, within) = ((before + 1) as f64, ((due - slot.0 + 1) as f64 - reserve).max(1.0));
