@@ -16,12 +16,14 @@ pub(super) struct Freshness {
     failed: Vec<bool>,
     /// As `known`, with the cells in flight counted as delivered.
     planned: Vec<i64>,
-    /// For each item, the last slot in which each planned cell can be refreshed in time, ascending.
+    /// Each item's planned times with their cells' indices, oldest first.
+    queue: Vec<(i64, u16)>,
+    /// In that order, the last slot in which each cell can be refreshed in time.
     due: Vec<i64>,
     /// The least of each item's `known` and `planned`.
     stalest_known: Vec<i64>,
     stalest_planned: Vec<i64>,
-    /// Items whose `planned` may differ from `known`, and items whose `due` is out of date.
+    /// Items whose `planned` may differ from `known`, and items whose `queue` is out of date.
     hopeful: Vec<bool>,
     changed: Vec<bool>,
     order: Vec<(i64, u16)>,
@@ -32,6 +34,8 @@ impl Freshness {
         let sensors = network.sensors.len();
         let sizes = network.sensors.iter().map(|sensor| sensor.update_cells);
         let total = sizes.clone().sum();
+        let queue =
+            sizes.clone().flat_map(|size| (0..size as u16).map(|index| (0, index))).collect();
         let cells_of = sizes.scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end));
         Self {
             cells_of: cells_of.collect(),
@@ -40,6 +44,7 @@ impl Freshness {
             known: vec![0; total],
             failed: vec![false; total],
             planned: vec![0; total],
+            queue,
             due: vec![0; total],
             stalest_known: vec![0; sensors],
             stalest_planned: vec![0; sensors],
@@ -113,13 +118,13 @@ impl Freshness {
         for item in 0..self.cells_of.len() {
             if std::mem::take(&mut self.changed[item]) {
                 let cells = self.cells_of[item].clone();
-                self.due[cells.clone()].copy_from_slice(&self.planned[cells.clone()]);
-                self.due[cells.clone()].sort_unstable();
-                self.stalest_planned[item] = self.due[cells.start];
+                let queue = &mut self.queue[cells.clone()];
+                requeue(queue, &self.planned[cells.clone()], &mut self.order);
+                self.stalest_planned[item] = queue[0].0;
                 // Cells that came in one burst share a time, and so a division.
                 let mut last = (i64::MIN, 0);
                 for cell in cells {
-                    let time = self.due[cell];
+                    let time = self.queue[cell].0;
                     if time != last.0 {
                         last = (time, self.due_slot(item, SampleTime(time)).0);
                     }
@@ -137,6 +142,12 @@ impl Freshness {
     /// Appends the `count` cells that a link carrying `items` should send: oldest first, as judged
     /// against each item's deadline, and round again if there is room for repeats.
     pub(super) fn choose(&mut self, items: &[usize], count: usize, indices: &mut Vec<u16>) {
+        if let &[item] = items
+            && !self.changed[item]
+        {
+            let queue = &self.queue[self.cells_of[item].clone()];
+            return indices.extend(queue.iter().cycle().take(count).map(|cell| cell.1));
+        }
         let expiry = |index: usize| {
             let of = |&item: &usize| {
                 self.planned[self.cells_of[item].start + index] + self.deadline_samples[item]
@@ -148,5 +159,53 @@ impl Freshness {
         self.order.extend((0..size).map(|index| (expiry(index), index as u16)));
         self.order.sort_unstable();
         indices.extend(self.order.iter().cycle().take(count).map(|cell| cell.1));
+    }
+}
+
+/// Gives each cell of the sorted `queue` its time in `times`, and keeps it sorted. Few cells move
+/// in a slot, so only those are sorted, and merged with the rest.
+fn requeue(queue: &mut [(i64, u16)], times: &[i64], moved: &mut Vec<(i64, u16)>) {
+    moved.clear();
+    let mut kept = 0;
+    for place in 0..queue.len() {
+        let (time, index) = queue[place];
+        if time == times[usize::from(index)] {
+            queue[kept] = (time, index);
+            kept += 1;
+        } else {
+            moved.push((times[usize::from(index)], index));
+        }
+    }
+    moved.sort_unstable();
+    while let Some(cell) = moved.pop() {
+        while kept > 0 && queue[kept - 1] > cell {
+            queue[kept + moved.len()] = queue[kept - 1];
+            kept -= 1;
+        }
+        queue[kept + moved.len()] = cell;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    #[test]
+    fn a_requeue_gives_what_a_full_sort_would() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for size in [1, 2, 7, 32] {
+            let mut times = vec![0; size];
+            let mut queue: Vec<_> = times.iter().copied().zip(0..).collect();
+            for _ in 0..500 {
+                for _ in 0..random.random_range(0..=size) {
+                    times[random.random_range(0..size)] = random.random_range(-5..5);
+                }
+                super::requeue(&mut queue, &times, &mut Vec::new());
+                let mut sorted: Vec<_> = times.iter().copied().zip(0..).collect();
+                sorted.sort_unstable();
+                assert_eq!(queue, sorted);
+            }
+        }
     }
 }

@@ -61,7 +61,8 @@ pub(crate) fn sum(values: &[f64]) -> f64 {
 
 /// The level for limits on both sides, which must leave room for a sum of 1.
 ///
-/// The sum is piecewise linear in the level, so this sorts its corners and bisects among them.
+/// The sum is piecewise linear in the level, so this narrows its corners down to the two around
+/// the answer. That is quicker than sorting them.
 pub(crate) fn level_between(
     point: &[f64],
     lower: &[f64],
@@ -72,12 +73,22 @@ pub(crate) fn level_between(
     let sum_at = |level: f64| links().map(|(z, lo, hi)| (z - level).min(hi).max(lo)).sum::<f64>();
     corners.clear();
     corners.extend(links().flat_map(|(z, lo, hi)| [z - lo, z - hi]));
-    corners.sort_unstable_by(f64::total_cmp);
-    let past = corners.partition_point(|&level| sum_at(level) > 1.0);
-    if past == 0 || past == corners.len() {
-        return corners[past.min(corners.len() - 1)];
+    let (mut left, mut right, mut open) = (None, None, &mut corners[..]);
+    while let Some(&level) = open.get(open.len() / 2) {
+        let sum = sum_at(level);
+        *(if sum > 1.0 { &mut left } else { &mut right }) = Some((level, sum));
+        let (side, mut kept) = (if sum > 1.0 { 1.0 } else { -1.0 }, 0);
+        for place in 0..open.len() {
+            let corner = open[place];
+            open[kept] = corner;
+            kept += usize::from(side * corner > side * level);
+        }
+        open = &mut open[..kept];
     }
-    let (left, right) = (corners[past - 1], corners[past]);
-    let (high, low) = (sum_at(left), sum_at(right));
-    left + (right - left) * (high - 1.0) / (high - low)
+    match (left, right) {
+        (Some((left, high)), Some((right, low))) => {
+            left + (right - left) * (high - 1.0) / (high - low)
+        }
+        _ => left.or(right).map_or(0.0, |(level, _)| level),
+    }
 }

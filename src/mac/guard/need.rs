@@ -27,6 +27,10 @@ pub(super) type Need = [usize; TIERS];
 
 /// `due` holds the slots in which the item's cells are due, ascending.
 pub(super) fn of(claim: &Claim, slot: Slot, due: &[i64], lossy: bool) -> Need {
+    // Most items have more slots left than cells, and all that follows would only say so.
+    if (due[0] - slot.0) as f64 - claim.reserve >= due.len() as f64 {
+        return Need::default();
+    }
     let (just_in_time, early) = (rate(slot, due, 0.0), rate(slot, due, claim.reserve));
     let down = |rate: f64| (rate + ROUNDING) as usize;
     let up = |rate: f64| (rate - ROUNDING).ceil() as usize;
@@ -48,10 +52,6 @@ pub(super) fn of(claim: &Claim, slot: Slot, due: &[i64], lossy: bool) -> Need {
 /// The cells a slot that serve each one `reserve` slots before it is due: the most, over h, of the
 /// cells due within h slots, divided by h.
 fn rate(slot: Slot, due: &[i64], reserve: f64) -> f64 {
-    // Most items have more slots left than cells, and the search below would only say so.
-    if (due[0] - slot.0) as f64 - reserve >= due.len() as f64 {
-        return 0.0;
-    }
     let (mut cells, mut slots) = (0.0, 1.0);
     for (before, &due) in due.iter().enumerate() {
         let (count, within) = ((before + 1) as f64, ((due - slot.0 + 1) as f64 - reserve).max(1.0));
