@@ -6,6 +6,22 @@ use freshair_radio::SampleTime;
 
 use super::{Network, Slot};
 
+/// A cell as it will be once those in flight have arrived. They sort oldest first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Queued {
+    time: i64,
+    index: u16,
+    /// The last slot in which it can be refreshed in time.
+    pub(super) due: i64,
+}
+
+impl Queued {
+    /// A time that no cell has, so that the first [`requeue`] works out when each is due.
+    fn unknown(index: usize) -> Self {
+        Self { time: i64::MIN, index: index as u16, due: 0 }
+    }
+}
+
 /// For each cell of each item, the sample time that has arrived and the one that is on its way.
 pub(super) struct Freshness {
     cells_of: Vec<Range<usize>>,
@@ -16,16 +32,15 @@ pub(super) struct Freshness {
     failed: Vec<bool>,
     /// As `known`, with the cells in flight counted as delivered.
     planned: Vec<i64>,
-    /// Each item's planned times with their cells' indices, oldest first.
-    queue: Vec<(i64, u16)>,
-    /// In that order, the last slot in which each cell can be refreshed in time.
-    due: Vec<i64>,
+    /// Each item's planned cells, oldest first.
+    queue: Vec<Queued>,
     /// The least of each item's `known` and `planned`.
     stalest_known: Vec<i64>,
     stalest_planned: Vec<i64>,
     /// Items whose `planned` may differ from `known`, and items whose `queue` is out of date.
     hopeful: Vec<bool>,
     changed: Vec<bool>,
+    moved: Vec<Queued>,
     order: Vec<(i64, u16)>,
 }
 
@@ -34,8 +49,7 @@ impl Freshness {
         let sensors = network.sensors.len();
         let sizes = network.sensors.iter().map(|sensor| sensor.update_cells);
         let total = sizes.clone().sum();
-        let queue =
-            sizes.clone().flat_map(|size| (0..size as u16).map(|index| (0, index))).collect();
+        let queue = sizes.clone().flat_map(|size| (0..size).map(Queued::unknown)).collect();
         let cells_of = sizes.scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end));
         Self {
             cells_of: cells_of.collect(),
@@ -45,11 +59,11 @@ impl Freshness {
             failed: vec![false; total],
             planned: vec![0; total],
             queue,
-            due: vec![0; total],
             stalest_known: vec![0; sensors],
             stalest_planned: vec![0; sensors],
             hopeful: vec![false; sensors],
             changed: vec![true; sensors],
+            moved: Vec::with_capacity(super::MOST_INDICES),
             order: Vec::with_capacity(super::MOST_INDICES),
         }
     }
@@ -104,7 +118,7 @@ impl Freshness {
 
     /// The first slot that would end with `item` over its deadline, were `time` its stalest.
     pub(super) fn due_slot(&self, item: usize, time: SampleTime) -> Slot {
-        Slot((time.0 + self.deadline_samples[item]).div_euclid(self.slot_samples))
+        Slot(due_at(time.0, self.deadline_samples[item], self.slot_samples))
     }
 
     /// Whether this cell's last attempt failed, and it is due in `slots` if nothing in flight arrives.
@@ -113,30 +127,22 @@ impl Freshness {
         self.failed[cell] && slots.contains(&self.due_slot(item, SampleTime(self.known[cell])))
     }
 
-    /// Brings [`due`](Self::due) and [`stalest_planned`](Self::stalest_planned) up to date.
+    /// Brings [`queue`](Self::queue) and [`stalest_planned`](Self::stalest_planned) up to date.
     pub(super) fn sort(&mut self) {
         for item in 0..self.cells_of.len() {
             if std::mem::take(&mut self.changed[item]) {
                 let cells = self.cells_of[item].clone();
                 let queue = &mut self.queue[cells.clone()];
-                requeue(queue, &self.planned[cells.clone()], &mut self.order);
-                self.stalest_planned[item] = queue[0].0;
-                // Cells that came in one burst share a time, and so a division.
-                let mut last = (i64::MIN, 0);
-                for cell in cells {
-                    let time = self.queue[cell].0;
-                    if time != last.0 {
-                        last = (time, self.due_slot(item, SampleTime(time)).0);
-                    }
-                    self.due[cell] = last.1;
-                }
+                let due = |time| due_at(time, self.deadline_samples[item], self.slot_samples);
+                requeue(queue, &self.planned[cells], due, &mut self.moved);
+                self.stalest_planned[item] = queue[0].time;
             }
         }
     }
 
-    /// The slot numbers in which `item`'s cells are due, ascending.
-    pub(super) fn due(&self, item: usize) -> &[i64] {
-        &self.due[self.cells_of[item].clone()]
+    /// The cells of `item`, oldest first.
+    pub(super) fn queue(&self, item: usize) -> &[Queued] {
+        &self.queue[self.cells_of[item].clone()]
     }
 
     /// Appends the `count` cells that a link carrying `items` should send: oldest first, as judged
@@ -145,8 +151,8 @@ impl Freshness {
         if let &[item] = items
             && !self.changed[item]
         {
-            let queue = &self.queue[self.cells_of[item].clone()];
-            return indices.extend(queue.iter().cycle().take(count).map(|cell| cell.1));
+            return indices
+                .extend(self.queue(item).iter().cycle().take(count).map(|cell| cell.index));
         }
         let expiry = |index: usize| {
             let of = |&item: &usize| {
@@ -162,18 +168,23 @@ impl Freshness {
     }
 }
 
+fn due_at(time: i64, deadline_samples: i64, slot_samples: i64) -> i64 {
+    (time + deadline_samples).div_euclid(slot_samples)
+}
+
 /// Gives each cell of the sorted `queue` its time in `times`, and keeps it sorted. Few cells move
 /// in a slot, so only those are sorted, and merged with the rest.
-fn requeue(queue: &mut [(i64, u16)], times: &[i64], moved: &mut Vec<(i64, u16)>) {
+fn requeue(queue: &mut [Queued], times: &[i64], due: impl Fn(i64) -> i64, moved: &mut Vec<Queued>) {
     moved.clear();
     let mut kept = 0;
     for place in 0..queue.len() {
-        let (time, index) = queue[place];
-        if time == times[usize::from(index)] {
-            queue[kept] = (time, index);
+        let cell = queue[place];
+        let time = times[usize::from(cell.index)];
+        if time == cell.time {
+            queue[kept] = cell;
             kept += 1;
         } else {
-            moved.push((times[usize::from(index)], index));
+            moved.push(Queued { time, due: due(time), ..cell });
         }
     }
     moved.sort_unstable();
@@ -191,18 +202,21 @@ mod tests {
     use rand::{Rng, SeedableRng};
     use rand_xoshiro::Xoshiro256PlusPlus;
 
+    use super::{Queued, requeue};
+
     #[test]
     fn a_requeue_gives_what_a_full_sort_would() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
         for size in [1, 2, 7, 32] {
             let mut times = vec![0; size];
-            let mut queue: Vec<_> = times.iter().copied().zip(0..).collect();
+            let mut queue: Vec<_> = (0..size).map(Queued::unknown).collect();
             for _ in 0..500 {
                 for _ in 0..random.random_range(0..=size) {
                     times[random.random_range(0..size)] = random.random_range(-5..5);
                 }
-                super::requeue(&mut queue, &times, &mut Vec::new());
-                let mut sorted: Vec<_> = times.iter().copied().zip(0..).collect();
+                requeue(&mut queue, &times, |time| time + 9, &mut Vec::new());
+                let cell = |(&time, index)| Queued { time, index, due: time + 9 };
+                let mut sorted: Vec<_> = times.iter().zip(0..).map(cell).collect();
                 sorted.sort_unstable();
                 assert_eq!(queue, sorted);
             }

@@ -87,10 +87,10 @@ impl Guard {
                 if service(other) > BETTER_CARRIER * service(best) { other } else { best }
             };
             let link = carriers[1..].iter().fold(item, better);
-            let due = freshness.due(item);
+            let queue = freshness.queue(item);
             let due_again = freshness.due_slot(item, network.sample_time_for(link, slot));
             let period = (due_again.0 - slot.0).max(1) as f64;
-            let urgency = 1.0 - (due[0] - slot.0) as f64 / period;
+            let urgency = 1.0 - (queue[0].due - slot.0) as f64 / period;
             self.urgency[link] = self.urgency[link].max(urgency);
             self.held[item] = self.enabled && service(item) < OUT_BELOW;
             if service(link) >= OUT_BELOW {
@@ -98,7 +98,7 @@ impl Guard {
                     item,
                     link,
                     service: service(link),
-                    cells: due.len() as f64,
+                    cells: queue.len() as f64,
                     weight: network.sensors[item].weight,
                     period,
                     reserve: budget::wanted_reserve(
@@ -113,8 +113,12 @@ impl Guard {
 
         self.needs.fill(Need::default());
         for claim in &self.claims {
-            let need =
-                need::of(claim, slot, freshness.due(claim.item), outlooks[claim.link].loss > LOSSY);
+            let need = need::of(
+                claim,
+                slot,
+                freshness.queue(claim.item),
+                outlooks[claim.link].loss > LOSSY,
+            );
             for (shared, cells) in self.needs[claim.link].iter_mut().zip(need) {
                 *shared = cells.max(*shared);
             }
