@@ -10,6 +10,8 @@ use serde_json::Value;
 use super::{ConfigError, text};
 
 const MOST_METADATA_BYTES: u64 = 1 << 30;
+/// Global keys that may be left out, but that would change the result if they were passed over.
+const NUMBERS: [&str; 3] = ["core:sample_rate", "core:num_channels", "freshair:format"];
 /// Input samples on each side of an output sample, when the rate is changed.
 const LOBES: f64 = 6.0;
 
@@ -70,20 +72,29 @@ impl Recording {
                 "cannot read it: {error}. A recording is NAME.sigmf-meta beside NAME.sigmf-data"
             ))
         })?;
-        let metadata: Value = serde_json::from_str(&text)
+        let mut metadata: Value = serde_json::from_str(&text)
             .map_err(|error| fail(format!("not valid JSON: {error}")))?;
+        make_whole(&mut metadata);
         let global = &metadata["global"];
+        for key in NUMBERS {
+            if !global[key].is_null() && !global[key].as_f64().is_some_and(|number| number > 0.0) {
+                let found = &global[key];
+                return Err(fail(format!(
+                    "{key} is {found}, but must be a number above 0, without quotes"
+                )));
+            }
+        }
         let datatype = global["core:datatype"].as_str().and_then(Datatype::parse).ok_or_else(|| {
             let found = &global["core:datatype"];
             fail(format!("core:datatype is {found}, but must be complex, such as \"cf32_le\" or \"ci16_le\""))
         })?;
-        if global["core:num_channels"].as_u64().is_some_and(|channels| channels != 1) {
+        if global["core:num_channels"].as_f64().is_some_and(|channels| channels != 1.0) {
             return Err(fail("core:num_channels must be 1; save one channel by itself".into()));
         }
         let unreadable = |error| ConfigError::new(&data_path, format!("cannot read it: {error}"));
         let data = File::open(&data_path).map_err(unreadable)?;
         Ok(Self {
-            sample_rate: global["core:sample_rate"].as_f64().filter(|rate| *rate > 0.0),
+            sample_rate: global["core:sample_rate"].as_f64(),
             length: data.metadata().map_err(unreadable)?.len() / (2 * datatype.bytes) as u64,
             metadata,
             datatype,
@@ -130,6 +141,20 @@ impl Recording {
         Ok((0..count as usize)
             .map(|index| lanczos(&input, index as f64 * step, step.max(1.0)))
             .collect())
+    }
+}
+
+/// Turns every 2.0 into 2. JSON does not tell them apart, and some tools write all numbers with a point.
+fn make_whole(value: &mut Value) {
+    match value {
+        Value::Array(values) => values.iter_mut().for_each(make_whole),
+        Value::Object(values) => values.values_mut().for_each(make_whole),
+        Value::Number(number) if number.is_f64() => {
+            if let Some(whole) = number.as_f64().filter(|real| *real == *real as i64 as f64) {
+                *number = (whole as i64).into();
+            }
+        }
+        _ => {}
     }
 }
 

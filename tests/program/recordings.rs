@@ -121,6 +121,25 @@ fn other_people_s_recordings_decode_in_every_common_sample_type() {
 }
 
 #[test]
+fn numbers_in_metadata_may_have_a_point_but_no_quotes() {
+    let bench = Bench::new();
+    let delivered = record(&bench, STEADY);
+    let metadata = bench.read("out/recording.sigmf-meta");
+    let pointed = (metadata.replace("format\": 1", "format\": 1.0"))
+        .replace("000,\"freshair:origin", "000.0,\"freshair:origin");
+    assert_eq!(pointed.len(), metadata.len() + 4);
+    bench.write("out/recording.sigmf-meta", pointed);
+    bench.freshair(&["replay", "out", "--out", "again"]).expect(0);
+    assert_eq!(replayed(&bench, "again"), delivered);
+
+    for (key, value) in [("core:sample_rate", json!("1e6")), ("core:num_channels", json!(2.0))] {
+        let global = json!({ "global": { "core:datatype": "cf32_le", key: value } });
+        bench.write("out/recording.sigmf-meta", global.to_string());
+        bench.freshair(&["replay", "out", "--out", "bad"]).expect(2).says(&["sigmf-meta", key]);
+    }
+}
+
+#[test]
 #[ignore = "needs a real recording from the folder that FRESHAIR_SHARED names"]
 fn a_real_recording_of_something_else_holds_no_cell() {
     let bench = Bench::new();
