@@ -7,6 +7,8 @@ use super::{Mark, PALETTE, Panel, Point};
 const PLOT_HEIGHT: f64 = 230.0;
 const LINE_HEIGHT: f64 = 17.0;
 const SWATCH_WIDTH: f64 = 22.0;
+/// Slanted labels that stand closer than this run into each other.
+const SLANTED_LABEL_WIDTH: f64 = 22.0;
 const GRID: &str = "#e4e4e4";
 const GUIDE: &str = "#555555";
 /// Once the colours run out, they come round again with dashes.
@@ -134,7 +136,12 @@ fn ticks(canvas: &mut Canvas, frame: &Frame) -> f64 {
     let widest = frame.x.ticks.iter().map(|tick| text_width(&tick.1)).fold(0.0, f64::max);
     let crowded = widest * frame.x.ticks.len() as f64 > frame.right - frame.left;
     let (anchor, degrees) = if crowded { (Anchor::End, 35) } else { (Anchor::Middle, 0) };
+    let mut free_from = f64::NEG_INFINITY;
     for (x, label) in frame.x.ticks.iter().filter_map(|(at, label)| Some((frame.x(*at)?, label))) {
+        if crowded && x < free_from {
+            continue;
+        }
+        free_from = x + SLANTED_LABEL_WIDTH;
         canvas.line(&[(x, frame.bottom), (x, frame.bottom + 4.0)], INK, 1.0, "none");
         canvas.text((x, frame.bottom + LINE_HEIGHT), anchor, degrees, INK, label);
     }
