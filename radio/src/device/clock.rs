@@ -14,6 +14,7 @@ pub struct SampleTime(pub i64);
 /// What makes time pass.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum ClockKind {
     /// The world does.
     #[default]

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 /// An open radio with both streams running. Its parts may go to different threads.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Radio {
     /// The received samples.
     pub receiver: Receiver,

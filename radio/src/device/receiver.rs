@@ -30,6 +30,7 @@ const SLACK_S: (f64, f64) = (5e-3, 1e-4);
 
 /// Where a buffer lies on the timeline, and what is missing from it.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Reception {
     /// The time of the first sample.
     pub start: SampleTime,

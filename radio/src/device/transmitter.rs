@@ -26,6 +26,7 @@ const MAX_EVENTS_PER_BURST: usize = 256;
 
 /// What became of a burst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Submitted {
     /// The driver took all of it. Only hearing it proves that it went out.
     Sent,

@@ -29,6 +29,7 @@ pub(super) const EMPTY: Block = [Complex32::ZERO; BINS];
 
 /// Which of two pilots a burst starts with. A receiver for one never hears the other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Preamble {
     /// The controller's burst.
     Beacon,
