@@ -89,7 +89,7 @@ fn describe(summary: &Summary, out: &Path) -> String {
     }
     format!(
         "{ended} {slots} slots: {} measured misses, weighted mean age {:.1} ms.\n\
-         Model: {} violations ({} unexplained), {} infeasible slots, {} perturbed. {} slots were late.\n\
+         Model: {} violations ({} unexplained), {} infeasible slots, {} perturbed, {} late.\n\
          \n{}\n{}\n{folder}",
         measured.misses,
         measured.weighted_mean_age_ms,

@@ -158,7 +158,7 @@ fn admission_text(assessment: &Assessment) -> String {
     let verdict = match assessment.verdict {
         Verdict::Certified => format!(
             "certified, at a load of {load:.3}. The safe set is never empty while each link's bound stays at\n\
-             the SNR it is held to, bursts arrive within {jitter_samples} samples of plan, and no slot is late."
+             the SNR it is held to, no arrival error in samples is over {jitter_samples}, and no slot is late."
         ),
         Verdict::Likely => format!(
             "likely, at a load of {load:.3}. The airtime is enough on average, but no one grant is safe in\n\
