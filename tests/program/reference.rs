@@ -13,6 +13,11 @@ fn scenario(name: &str) -> String {
     shared(&format!("scenarios/{name}.toml"))
 }
 
+/// The slots of a scenario that names no length. CI asks for fewer, to keep to its time.
+fn length() -> u64 {
+    std::env::var("FRESHAIR_SLOTS").map_or(20_000, |slots| slots.parse().unwrap())
+}
+
 /// Three seeds.
 struct Runs(Vec<Summary>);
 
@@ -49,7 +54,7 @@ impl Runs {
 #[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
 fn steady_and_jitter_miss_nothing() {
     for name in ["steady", "jitter"] {
-        let runs = Runs::of(name, 20_000, &[]);
+        let runs = Runs::of(name, length(), &[]);
         assert_eq!(runs.misses(), 0);
         assert!(
             runs.0.iter().all(|run| run.model.violations == 0 && run.model.infeasible_slots == 0)
@@ -71,18 +76,18 @@ fn lossy_links_miss_under_one_slot_in_10000() {
         "sensor.s6.channel.snr_db=1.3",
     ];
     let (ours, fixed) = (
-        Runs::of("lossy", 20_000, &waterfall),
-        Runs::of("lossy", 20_000, &[waterfall, STATIC].concat()),
+        Runs::of("lossy", length(), &waterfall),
+        Runs::of("lossy", length(), &[waterfall, STATIC].concat()),
     );
     let link = &ours.0[0].sensors[2];
     assert!((0.85..0.93).contains(&(link.cells_delivered as f64 / link.cells_sent as f64)));
-    assert!(ours.misses() <= 48 && ours.misses() <= fixed.misses());
+    assert!(10_000 * ours.misses() <= 3 * 8 * length() && ours.misses() <= fixed.misses());
 }
 
 #[test]
 #[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
 fn in_fading_and_in_the_factory_the_guard_beats_static_and_the_paper() {
-    for (name, slots) in [("fading", 20_000), ("factory", 8000)] {
+    for (name, slots) in [("fading", length()), ("factory", 8000)] {
         let [ours, fixed, paper] =
             [&[][..], &STATIC, &PAPER].map(|sets| Runs::of(name, slots, sets));
         assert!(ours.misses() <= fixed.misses() && 4 * ours.misses() <= paper.misses(), "{name}");
@@ -110,9 +115,14 @@ fn a_blocked_link_costs_the_others_nothing() {
 #[test]
 #[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
 fn a_crowd_does_as_well_as_static_and_no_one_starves() {
-    let (ours, fixed) = (Runs::of("crowd", 20_000, &[]), Runs::of("crowd", 20_000, &STATIC));
+    let (ours, fixed) = (Runs::of("crowd", length(), &[]), Runs::of("crowd", length(), &STATIC));
     assert!(2 * ours.misses() <= 3 * fixed.misses());
-    assert!(ours.0.iter().flat_map(|run| &run.sensors).all(|sensor| sensor.cells_delivered > 5000));
+    assert!(
+        ours.0
+            .iter()
+            .flat_map(|run| &run.sensors)
+            .all(|sensor| sensor.cells_delivered > length() / 4)
+    );
 }
 
 #[test]
