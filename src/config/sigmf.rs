@@ -10,8 +10,10 @@ use serde_json::Value;
 use super::{ConfigError, text};
 
 const MOST_METADATA_BYTES: u64 = 1 << 30;
+/// The global key that marks one of our own recordings, and gives its format.
+pub(crate) const FORMAT_KEY: &str = "freshair:format";
 /// Global keys that may be left out, but that would change the result if they were passed over.
-const NUMBERS: [&str; 3] = ["core:sample_rate", "core:num_channels", "freshair:format"];
+const NUMBERS: [&str; 3] = ["core:sample_rate", "core:num_channels", FORMAT_KEY];
 /// Input samples on each side of an output sample, when the rate is changed.
 const LOBES: f64 = 6.0;
 

@@ -26,9 +26,7 @@ impl Memory {
     }
 
     fn add(&mut self, sent: usize, promised: f64, delivered: usize) {
-        // In a large cell most links send nothing in a slot, and `powi` is a call.
-        let for_cells = if sent == 0 { 1.0 } else { self.keep_per_cell.powi(sent as i32) };
-        let keep = self.keep_per_slot * for_cells;
+        let keep = self.keep_per_slot * self.keep_per_cell.powi(sent as i32);
         self.promised = keep * self.promised + promised;
         self.delivered = keep * self.delivered + delivered as f64;
     }
