@@ -40,8 +40,11 @@
 
 mod cli;
 mod config;
+mod controller;
+mod frame;
+mod input;
 mod link;
-mod mac;
+mod node;
 mod plot;
 mod record;
 mod runtime;

@@ -12,9 +12,10 @@ use super::args::Overrides;
 use super::table::Table;
 use super::{Outcome, print};
 use crate::RunError;
-use crate::config::sigmf::Recording;
 use crate::config::{Config, ConfigError};
-use crate::mac::{Heard, HeardCell, Network, Plan, Slot};
+use crate::controller::{Heard, HeardCell};
+use crate::frame::{Network, Plan, Slot};
+use crate::input::sigmf::Recording;
 use crate::record::iq::{self, keys};
 use crate::runtime::replay::Replay;
 

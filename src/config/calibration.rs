@@ -6,9 +6,9 @@ use freshair_radio::device::{self, Settings};
 use serde::{Deserialize, Serialize};
 
 use super::frame::Measured;
-use super::text;
+use crate::frame::Layout;
+use crate::input::text;
 use crate::link::LossCurve;
-use crate::mac::Layout;
 
 const MOST_BYTES: u64 = 1 << 20;
 const AGAIN: &str = "make a new one with `freshair calibrate`";

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use freshair_radio::mock::ChannelSpec;
 
 use super::section::{Result, Section};
-use super::trace;
+use crate::input::trace;
 
 pub(super) const KEYS: &[&str] = &[
     "snr_db",

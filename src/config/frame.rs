@@ -2,7 +2,7 @@
 
 use super::section::{Result, Section};
 use super::source::{Source, Step};
-use crate::mac::{Layout, MOST_INDICES, Network, Pipeline, Sensor};
+use crate::frame::{Layout, MOST_INDICES, Network, Pipeline, Sensor};
 
 pub(super) const KEYS: &[&str] = &[
     "slot_ms",

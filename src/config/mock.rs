@@ -4,7 +4,7 @@ use freshair_radio::mock::{Fault, Jammer, JammerKind, MockSpec, Profile};
 
 use super::channel::read_trace;
 use super::section::{Result, Section};
-use super::sigmf::Recording;
+use crate::input::sigmf::Recording;
 
 pub(super) const KEYS: &[&str] = &["profile", "jitter_samples", "fault", "jammer"];
 const JAMMER_KEYS: &[&str] = &[

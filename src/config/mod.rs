@@ -2,27 +2,23 @@
 
 pub(crate) mod calibration;
 mod channel;
-mod error;
 mod frame;
 mod mock;
 mod radio;
 mod rules;
 mod section;
 mod sensor;
-pub(crate) mod sigmf;
 mod source;
-pub(crate) mod text;
-mod trace;
 
 use std::path::Path;
 
 use freshair_radio::device::{self, Settings};
 
+use crate::frame::Network;
+pub use crate::input::ConfigError;
+use crate::input::{suggest, text};
 use crate::link::LossCurve;
-use crate::mac::Network;
 use calibration::Calibration;
-pub use error::ConfigError;
-pub(crate) use error::suggest;
 pub(crate) use radio::Realtime;
 use section::Section;
 pub(crate) use sensor::Wiring;

@@ -3,7 +3,7 @@
 use toml::Value;
 
 use super::section::{Result, Section};
-use crate::mac::{Epsilon, Rules};
+use crate::frame::{Epsilon, Rules};
 use crate::scheduler::grant::Fallback;
 use crate::scheduler::{Options, PolicyKind, Solver, StepSize};
 

@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::ConfigError;
-use super::error::suggest;
 use super::source::{Source, Step};
+use crate::input::suggest;
 
 pub(super) type Result<T> = std::result::Result<T, ConfigError>;
 

@@ -6,9 +6,9 @@ use freshair_radio::mock::ChannelSpec;
 use toml::Value;
 
 use super::channel;
-use super::error::suggest;
 use super::section::{Result, Section};
-use crate::mac::{MOST_INDICES, Sampling, Sensor};
+use crate::frame::{MOST_INDICES, Sampling, Sensor};
+use crate::input::suggest;
 
 const KEYS: &[&str] = &[
     "name",

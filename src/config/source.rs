@@ -6,7 +6,7 @@ use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use super::ConfigError;
-use super::error::suggest;
+use crate::input::suggest;
 
 /// One step of the way to a value.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::mac::{MOST_INDICES, Network, Slot};
+use crate::frame::{MOST_INDICES, Network, Slot};
 use crate::scheduler::PolicyKind;
 use crate::scheduler::grant::Fallback;
 

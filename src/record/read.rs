@@ -9,7 +9,8 @@ use serde::de::DeserializeOwned;
 
 use super::folder::{MANIFEST, SLOTS, SUMMARY};
 use super::{FORMAT, Manifest, Summary};
-use crate::config::{ConfigError, text};
+use crate::config::ConfigError;
+use crate::input::text;
 
 const MOST_JSON_BYTES: u64 = 64 << 20;
 /// No row is longer, so the last whole one ends within this much of the file's end.

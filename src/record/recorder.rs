@@ -12,7 +12,8 @@ use super::folder::{LATENCY, SLOTS};
 use super::latency::Latency;
 use super::slots::SlotsWriter;
 use super::{Manifest, RunFolder, Stage, StageTimes, Summary};
-use crate::mac::{Layout, SlotOutcome};
+use crate::controller::SlotOutcome;
+use crate::frame::Layout;
 
 /// Sensor-slots that can wait for the disk: some 40 s of four sensors in 10 ms slots.
 const QUEUED_ROWS: usize = 16_384;

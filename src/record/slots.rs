@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Manifest;
-use crate::mac::SlotOutcome;
+use crate::controller::SlotOutcome;
 
 const COLUMNS: [&str; 22] = [
     "slot",

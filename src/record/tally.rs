@@ -1,7 +1,7 @@
 //! Counts a run's outcomes as they happen, so that its summary never depends on the disk.
 
 use super::{Manifest, SensorSummary, Stopped, Summary};
-use crate::mac::SlotOutcome;
+use crate::controller::SlotOutcome;
 use crate::scheduler::Status;
 use crate::scheduler::age::VIOLATION_TOLERANCE;
 

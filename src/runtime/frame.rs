@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use freshair_radio::device::{Clock, DeviceError, Submitted, Transmitter};
 use freshair_radio::{Complex32, SampleTime};
 
-use crate::mac::{Layout, Slot};
+use crate::frame::{Layout, Slot};
 use crate::record::{Stage, StageTimes};
 
 /// One device burst: the beacon and every local sensor's burst.

@@ -10,7 +10,7 @@ use super::engine::{Arrival, Engine};
 use super::error::Halt;
 use super::frame::{Frame, Submitter};
 use super::warm_up::restart_streams;
-use crate::mac::Slot;
+use crate::frame::Slot;
 
 pub(super) fn drive(engine: &mut Engine, radio: &mut Radio, stop: &AtomicBool) -> Result<(), Halt> {
     let layout = &engine.network().layout;

@@ -10,7 +10,8 @@ use freshair_radio::{Complex32, SampleTime};
 use super::air::frequency;
 use super::source::{Jitter, Source, seed_for};
 use crate::config::Config;
-use crate::mac::{Network, Plan, Sender};
+use crate::frame::{Network, Plan};
+use crate::node::Sender;
 
 /// Idle samples after the last burst, for its echoes.
 const ECHO_ROOM: usize = 32;

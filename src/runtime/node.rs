@@ -9,7 +9,7 @@ use freshair_radio::{Complex32, SampleTime};
 use super::realtime::Grants;
 use super::source::{Jitter, Source};
 use crate::config::Config;
-use crate::mac::{Node, NodeEvent};
+use crate::node::{Node, NodeEvent};
 
 /// What a node did.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -16,7 +16,7 @@ use super::node::NodeRun;
 use super::realtime::Grants;
 use super::{air, inline, threads};
 use crate::config::{Config, ConfigError};
-use crate::mac::Controller;
+use crate::controller::Controller;
 use crate::record::iq::IqRecorder;
 use crate::record::{Manifest, Recorder, RunFolder, Stopped, Summary, Tally, Watch};
 use crate::scheduler::{Policy, StepSize};

@@ -9,7 +9,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::udp::Inbox;
 use crate::config::Config;
-use crate::mac::{MOST_UPDATE_BYTES, Sample, Sampling};
+use crate::frame::{MOST_UPDATE_BYTES, Sampling};
+use crate::node::Sample;
 
 pub(super) enum Source {
     /// A test pattern, read whenever the sensor's sampling allows.

@@ -15,7 +15,7 @@ use super::error::Halt;
 use super::frame::{Frame, Submitter};
 use super::realtime::Grants;
 use super::warm_up::restart_streams;
-use crate::mac::Slot;
+use crate::frame::Slot;
 
 /// Received slots that can wait for the control thread. Beyond that they wait in the driver.
 const RECEIVE_BUFFERS: usize = 16;

@@ -6,7 +6,8 @@ use freshair_radio::device::Receiver;
 
 use super::error::Halt;
 use crate::config::Config;
-use crate::mac::{Controller, Layout, Loopback, Network, Slot};
+use crate::controller::{Controller, Loopback};
+use crate::frame::{Layout, Network, Slot};
 
 /// A radio's gain control and DC filter settle in this many seconds, which are thrown away.
 pub(super) const SETTLING_S: f64 = 0.02;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::config::Config;
-use crate::mac::admission::{Admission, success_at};
+use crate::controller::admission::{Admission, success_at};
 use crate::scheduler::admission::Verdict;
 
 /// The search for a lowest SNR starts between these, in dB, and ends within a hundredth.

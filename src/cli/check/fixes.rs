@@ -2,7 +2,7 @@
 
 use super::assessment::{Assessment, SensorAssessment};
 use crate::config::Config;
-use crate::mac::{MOST_INDICES, Network};
+use crate::frame::{MOST_INDICES, Network};
 
 /// A link that delivers less than this is worth mending first.
 const WEAK_SERVICE: f64 = 0.9;

@@ -12,7 +12,7 @@ use super::args::Overrides;
 use super::table::Table;
 use super::{Exit, Outcome, print};
 use crate::config::Config;
-use crate::mac::{Layout, Network};
+use crate::frame::{Layout, Network};
 use crate::scheduler::admission::Verdict;
 use assessment::Assessment;
 

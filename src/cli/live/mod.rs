@@ -15,7 +15,7 @@ use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
 use ratatui::crossterm::{cursor, execute, terminal};
 
 use super::logging;
-use crate::mac::Network;
+use crate::frame::Network;
 use crate::record::Watch;
 use view::View;
 

@@ -6,7 +6,8 @@ use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Row, Table};
 
-use crate::mac::{Network, Sensor, SensorOutcome};
+use crate::controller::SensorOutcome;
+use crate::frame::{Network, Sensor};
 use crate::record::{Entry, Stage};
 
 /// From this share of a limit on, its bar is yellow; past the limit it is red.

@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 
 use super::Capture;
 use crate::config::Config;
-use crate::mac::{BEACON_START, HeardCell, Network, Slot};
+use crate::controller::HeardCell;
+use crate::frame::{BEACON_START, Network, Slot};
 use crate::record::RunFolder;
 
 const DATA: &str = "recording.sigmf-data";
@@ -21,7 +22,7 @@ const SAMPLE_BYTES: usize = 8;
 /// The keys of the `freshair` extension that a replay reads.
 pub(crate) mod keys {
     /// Global: the version of these keys, and the config of the frame.
-    pub(crate) const FORMAT: &str = crate::config::sigmf::FORMAT_KEY;
+    pub(crate) const FORMAT: &str = crate::input::sigmf::FORMAT_KEY;
     pub(crate) const CONFIG: &str = "freshair:config";
     /// On a beacon's annotation: its slot's guard time, and the cells that each sensor was to send.
     pub(crate) const GUARD: &str = "freshair:guard";

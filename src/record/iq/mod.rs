@@ -11,7 +11,8 @@ use freshair_radio::Complex32;
 
 use super::RunFolder;
 use crate::config::Config;
-use crate::mac::{Heard, Plan, Slot};
+use crate::controller::Heard;
+use crate::frame::{Plan, Slot};
 use files::Files;
 pub(crate) use files::{FORMAT, keys};
 

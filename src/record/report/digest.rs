@@ -9,7 +9,7 @@ use super::outcomes::Outcomes;
 use super::stages::Stages;
 use super::tail::Tail;
 use crate::config::{ConfigError, MOST_SLOTS};
-use crate::mac::SlotOutcome;
+use crate::controller::SlotOutcome;
 use crate::record::folder::SLOTS;
 use crate::record::read::Row;
 use crate::record::{Manifest, RunLog, Stage, StageSummary, Summary, Tally};

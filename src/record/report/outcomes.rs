@@ -1,6 +1,6 @@
 //! Turns a slot's rows back into its outcome, so that a killed run is counted as a whole one is.
 
-use crate::mac::{SensorOutcome, SlotOutcome};
+use crate::controller::{SensorOutcome, SlotOutcome};
 use crate::record::Manifest;
 use crate::record::read::{LoggedStatus, Row};
 use crate::scheduler::Status;

@@ -6,7 +6,7 @@ use toml::{Table, Value};
 
 use super::digest::Digest;
 use super::html::{Html, count};
-use crate::config::text;
+use crate::input::text;
 use crate::record::folder::CONFIG;
 
 const MOST_BYTES: u64 = 64 << 20;

@@ -6,7 +6,7 @@ use freshair_radio::Complex32;
 use freshair_radio::phy::{Demodulator, Modulator, Pilot};
 
 use super::bench::{Bench, NOTHING_ARRIVES, Probe};
-use crate::mac::{BEACON_START, Slot};
+use crate::frame::{BEACON_START, Slot};
 use crate::runtime::error::Halt;
 use crate::runtime::source::Jitter;
 

@@ -9,7 +9,8 @@ use freshair_radio::phy::{Demodulator, Modulator, Pilot, Preamble};
 use freshair_radio::{Complex32, SampleTime};
 
 use crate::config::Config;
-use crate::mac::{BEACON_START, BeaconReader, BeaconWriter, Layout, Loopback, Slot};
+use crate::controller::Loopback;
+use crate::frame::{BEACON_START, BeaconReader, BeaconWriter, Layout, Slot};
 use crate::runtime::error::Halt;
 use crate::runtime::warm_up::{
     GAIN_BEACONS, LOSING_SAMPLES, NOISE_SAMPLES, SETTLING_S, SILENT_LOOPBACK, Silence,

@@ -10,7 +10,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::bench::{Bench, Probe};
 use super::decibels;
 use crate::config::calibration::Curve;
-use crate::mac::{Layout, Slot};
+use crate::frame::{Layout, Slot};
 use crate::runtime::error::Halt;
 
 const LOWEST_DB: f64 = -2.0;

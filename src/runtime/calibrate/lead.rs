@@ -7,7 +7,7 @@ use freshair_radio::phy::{Demodulator, Modulator};
 use super::bench::{Bench, NOTHING_ARRIVES};
 use super::rounded;
 use crate::config::calibration::{Host, Percentiles};
-use crate::mac::Slot;
+use crate::frame::Slot;
 use crate::runtime::error::Halt;
 
 /// A lead is long enough for the radio if no more than 2 of 8 frames are late. The host's rare

@@ -15,7 +15,7 @@ use super::realtime::Grants;
 use super::{Clock, air};
 use crate::config::Config;
 use crate::config::calibration::{Calibration, Host, Levels, Setup, Shape, Timing};
-use crate::mac::{Layout, Network};
+use crate::frame::{Layout, Network};
 use bench::Bench;
 
 /// Measures the radio of `config`. The profile names `command` as its origin.

@@ -7,8 +7,9 @@ use std::ops::Range;
 use freshair_radio::Complex32;
 
 use crate::config::ConfigError;
-use crate::config::sigmf::Recording;
-use crate::mac::{BEACON_START, BeaconReader, Heard, Listener, Network, Plan, Refusal, Slot};
+use crate::controller::{Heard, Listener};
+use crate::frame::{BEACON_START, BeaconReader, Network, Plan, Refusal, Slot};
+use crate::input::sigmf::Recording;
 use crate::record::iq::keys;
 use notes::Notes;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::mac::{Network, Plan, Slot};
+use crate::frame::{Network, Plan, Slot};
 use crate::record::iq::keys;
 
 /// The slots that a recording's annotations describe.

@@ -5,7 +5,8 @@ use freshair_radio::Complex32;
 use freshair_radio::device::ClockKind;
 
 use crate::Config;
-use crate::mac::{Controller, Slot};
+use crate::controller::Controller;
+use crate::frame::Slot;
 use crate::record::{Manifest, Recorder, Tally, Watch};
 use crate::runtime::air;
 use crate::runtime::engine::{Arrival, Engine, Ports};

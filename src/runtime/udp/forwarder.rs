@@ -8,7 +8,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use serde::Serialize;
 
 use crate::config::Config;
-use crate::mac::{Heard, HeardCell, Network, Plan, Slot, Stamp};
+use crate::controller::{Heard, HeardCell};
+use crate::frame::{Network, Plan, Slot, Stamp};
 
 const FORMAT: u32 = 1;
 

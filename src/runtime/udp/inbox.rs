@@ -10,7 +10,7 @@ use std::time::Duration;
 use freshair_radio::SampleTime;
 use freshair_radio::device::Clock;
 
-use crate::mac::Sample;
+use crate::node::Sample;
 
 /// How often the reader looks whether it should stop.
 const PATIENCE: Duration = Duration::from_millis(50);

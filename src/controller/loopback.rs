@@ -7,7 +7,7 @@ use freshair_radio::Complex32;
 use freshair_radio::phy::NOMINAL_POWER;
 
 use super::noise_floor::{LOUD, NoiseFloor, variance};
-use super::{BEACON_START, BeaconReader, Network, Slot};
+use crate::frame::{BEACON_START, BeaconReader, Network, Slot};
 
 /// Beacons in a row that must agree before a delay is believed, or go missing before it is doubted.
 const AGREEING: u32 = 3;

@@ -7,7 +7,7 @@ mod budget;
 mod need;
 
 use super::freshness::Freshness;
-use super::{Network, Slot};
+use crate::frame::{Network, Slot};
 use crate::link::Outlook;
 use crate::scheduler::grant::{Floor, Wishes};
 use budget::Claim;

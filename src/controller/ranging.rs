@@ -1,6 +1,7 @@
 //! The controller's side of timing advance: which nodes are present, and how early each must send.
 
-use super::{Heard, Network, Plan};
+use super::Heard;
+use crate::frame::{Network, Plan};
 
 /// A node whose pilot is missing this many times in a row is ranged again: it may have restarted,
 /// with other delays.

@@ -3,8 +3,8 @@
 use freshair_radio::phy::{Modulator, Preamble};
 use freshair_radio::{Complex32, SampleTime};
 
-use super::cell::{Header, OLDEST_SAMPLES, Stamp};
-use super::{HEADER_BYTES, Network};
+use crate::frame::{HEADER_BYTES, Network};
+use crate::frame::{Header, OLDEST_SAMPLES, Stamp};
 
 /// A sensor's newest reading. It keeps no other.
 #[derive(Debug, Clone, Copy)]

@@ -4,9 +4,10 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::controller::listener::HeardPilot;
+use crate::controller::{Controller, Heard, HeardCell, SlotOutcome};
+use crate::frame::{Network, Slot, Stamp};
 use crate::link::PilotPower;
-use crate::mac::listener::HeardPilot;
-use crate::mac::{Controller, Heard, HeardCell, Network, Slot, SlotOutcome, Stamp};
 
 const ORIGIN: Slot = Slot(50);
 

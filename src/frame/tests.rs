@@ -3,9 +3,9 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::Config;
-use crate::mac::beacon::{Codec, Refusal};
-use crate::mac::cell::Header;
-use crate::mac::{BEACON_START, BeaconReader, BeaconWriter, Network, Plan, Slot, Stamp};
+use crate::frame::beacon::{Codec, Refusal};
+use crate::frame::cell::Header;
+use crate::frame::{BEACON_START, BeaconReader, BeaconWriter, Network, Plan, Slot, Stamp};
 
 const CONFIG: &str = r#"sensor = [
   { name = "a", deadline_ms = 90, update_cells = 5, remote = true },

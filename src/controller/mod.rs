@@ -1,11 +1,21 @@
 //! The controller's state machine: forecast, decide, and later settle, one slot at a time.
+//!
+//! Nothing here does I/O, reads a clock or allocates after it is built.
 
-use super::admission::{Admission, credited};
-use super::decision::InFlight;
-use super::freshness::Freshness;
-use super::guard::Guard;
-use super::ranging::Ranging;
-use super::{Epsilon, Layout, Network, Plan, Slot, SlotOutcome};
+pub(crate) mod admission;
+mod decision;
+mod freshness;
+mod guard;
+mod listener;
+mod loopback;
+mod noise_floor;
+mod outcome;
+mod ranging;
+mod settle;
+#[cfg(test)]
+mod tests;
+
+use crate::frame::{Epsilon, Layout, Network, Plan, Slot};
 use crate::link::{JitterBound, Link};
 use crate::scheduler::admission::Demand;
 use crate::scheduler::age::{AgeModel, next_age};
@@ -14,32 +24,40 @@ use crate::scheduler::planner::{Planner, Problem};
 use crate::scheduler::{
     Canonical, Margin, Policy, PolicyKind, Projection, SchedulerError, Shield, Static, Status,
 };
+use admission::{Admission, credited};
+use decision::InFlight;
+use freshness::Freshness;
+use guard::Guard;
+pub(crate) use listener::{Heard, HeardCell, Listener};
+pub(crate) use loopback::Loopback;
+pub(crate) use outcome::{SensorOutcome, SlotOutcome};
+use ranging::Ranging;
 
 /// The guard time while the jitter is still being measured, if the slot has room for it.
 const WARM_UP_GUARD: usize = 640;
 
 pub(crate) struct Controller {
-    pub(super) network: Network,
+    network: Network,
     demand: Demand,
-    pub(super) problem: Problem,
+    problem: Problem,
     planner: Planner,
     /// With the guard on, this finds the action that the policy learns from: the paper's own.
     anchor_shield: Option<Shield>,
     granter: Granter,
     guard: Guard,
-    pub(super) links: Vec<Link>,
-    pub(super) jitter: JitterBound,
-    pub(super) ranging: Ranging,
-    pub(super) freshness: Freshness,
-    pub(super) model: AgeModel,
-    pub(super) in_flight: InFlight,
+    links: Vec<Link>,
+    jitter: JitterBound,
+    ranging: Ranging,
+    freshness: Freshness,
+    model: AgeModel,
+    in_flight: InFlight,
     /// The run's slot 0. Slots before it are the warm-up, and hold only pilots.
-    pub(super) origin: Option<Slot>,
+    origin: Option<Slot>,
     /// Sensors whose application has stopped sending.
-    pub(super) stalled: Vec<bool>,
-    pub(super) last_perturbed: Option<Slot>,
-    pub(super) outcome: SlotOutcome,
-    pub(super) executed: Vec<f64>,
+    stalled: Vec<bool>,
+    last_perturbed: Option<Slot>,
+    outcome: SlotOutcome,
+    executed: Vec<f64>,
     usable: Vec<bool>,
     planned_ages: Vec<f64>,
     decisions: u64,
@@ -102,7 +120,7 @@ impl Controller {
         self.freshness.start_fresh(&self.network, origin);
     }
 
-    pub(super) fn is_counted(&self, slot: Slot) -> bool {
+    fn is_counted(&self, slot: Slot) -> bool {
         self.origin.is_some_and(|origin| slot >= origin)
     }
 

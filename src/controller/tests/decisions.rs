@@ -5,8 +5,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::cell_air::{self, Link};
 use crate::Config;
-use crate::mac::admission::Admission;
-use crate::mac::{Network, SlotOutcome};
+use crate::controller::SlotOutcome;
+use crate::controller::admission::Admission;
+use crate::frame::Network;
 use crate::scheduler::Status;
 
 const POLICIES: [&str; 8] = [

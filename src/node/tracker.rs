@@ -1,6 +1,6 @@
 //! A node's model of the controller's clock, fitted to the beacons' arrivals.
 
-use super::Slot;
+use crate::frame::Slot;
 
 /// The fit weighs about this many of the latest beacons.
 const MEMORY: f64 = 64.0;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use freshair_radio::SampleTime;
 
-use super::{Network, Slot};
+use crate::frame::{Network, Slot};
 
 /// A cell as it will be once those in flight have arrived. They sort oldest first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,8 +63,8 @@ impl Freshness {
             stalest_planned: vec![0; sensors],
             hopeful: vec![false; sensors],
             changed: vec![true; sensors],
-            moved: Vec::with_capacity(super::MOST_INDICES),
-            order: Vec::with_capacity(super::MOST_INDICES),
+            moved: Vec::with_capacity(crate::frame::MOST_INDICES),
+            order: Vec::with_capacity(crate::frame::MOST_INDICES),
         }
     }
 

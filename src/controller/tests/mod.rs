@@ -2,4 +2,3 @@
 
 mod cell_air;
 mod decisions;
-mod formats;

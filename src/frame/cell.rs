@@ -9,7 +9,7 @@ const NO_SAMPLE: u16 = u16::MAX;
 /// The longest update that an application can send. It fits a datagram with its times.
 pub(crate) const MOST_UPDATE_BYTES: usize = 32_768;
 /// Only 32 bits of a sample time are sent, so data older than this many samples is not.
-pub(super) const OLDEST_SAMPLES: i64 = 1 << 30;
+pub(crate) const OLDEST_SAMPLES: i64 = 1 << 30;
 
 /// What a cell says of the data in it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,14 +20,14 @@ pub(crate) struct Stamp {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Header {
-    pub(super) sensor: usize,
-    pub(super) index: u16,
-    pub(super) stamp: Option<Stamp>,
+pub(crate) struct Header {
+    pub(crate) sensor: usize,
+    pub(crate) index: u16,
+    pub(crate) stamp: Option<Stamp>,
 }
 
 impl Header {
-    pub(super) fn to_bytes(self) -> [u8; HEADER_BYTES] {
+    pub(crate) fn to_bytes(self) -> [u8; HEADER_BYTES] {
         let address = VERSION << 20 | (self.sensor as u32) << 10 | u32::from(self.index);
         let (length, time) = match self.stamp {
             Some(stamp) => (stamp.update_bytes as u16, stamp.sample_time.0 as u32),
@@ -41,7 +41,7 @@ impl Header {
     }
 
     /// Splits a cell that was received by `now` into its header and payload.
-    pub(super) fn parse(cell: &[u8], now: SampleTime) -> Option<(Self, &[u8])> {
+    pub(crate) fn parse(cell: &[u8], now: SampleTime) -> Option<(Self, &[u8])> {
         let (&[a, b, c, l0, l1, t0, t1, t2, t3], payload) = cell.split_first_chunk()?;
         let address = u32::from_be_bytes([0, a, b, c]);
         let length = u16::from_be_bytes([l0, l1]);

@@ -1,6 +1,6 @@
 //! What is known of a slot once it has been heard: the rows of `slots.csv`.
 
-use super::Layout;
+use crate::frame::Layout;
 use crate::scheduler::Status;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -3,7 +3,7 @@
 use freshair_radio::phy::CellFormat;
 
 use super::bits::{BitReader, BitWriter};
-use crate::mac::{Network, Plan, Sensor, Slot};
+use crate::frame::{Network, Plan, Sensor, Slot};
 
 const VERSION: u64 = 1;
 /// Every network's beacon is cut into cells of this size, so that any node can read the first.
@@ -22,13 +22,13 @@ pub(super) fn cell_format() -> CellFormat {
 
 /// The size of a network's beacon.
 #[derive(Debug, Clone, Copy)]
-pub(in crate::mac) struct Shape {
+pub(in crate::frame) struct Shape {
     index_bits: usize,
     pub(super) cells: usize,
 }
 
 impl Shape {
-    pub(in crate::mac) fn new(cells: usize, sensors: &[Sensor]) -> Self {
+    pub(in crate::frame) fn new(cells: usize, sensors: &[Sensor]) -> Self {
         let largest = sensors.iter().map(|sensor| sensor.update_cells).max().unwrap_or(1);
         let index_bits = largest.next_power_of_two().trailing_zeros() as usize;
         let nodes = sensors.iter().filter(|sensor| sensor.remote).count();
@@ -36,7 +36,7 @@ impl Shape {
         Self { index_bits, cells: bits.div_ceil(8 * CELL_BYTES) }
     }
 
-    pub(in crate::mac) fn samples(self) -> usize {
+    pub(in crate::frame) fn samples(self) -> usize {
         cell_format().burst_samples(self.cells)
     }
 }
@@ -56,14 +56,14 @@ pub(crate) enum Refusal {
 
 /// Writes and parses one network's beacons.
 #[derive(Debug, Clone)]
-pub(in crate::mac) struct Codec {
+pub(in crate::frame) struct Codec {
     pub(super) shape: Shape,
     network: Network,
     fingerprint: u32,
 }
 
 impl Codec {
-    pub(in crate::mac) fn new(network: &Network) -> Self {
+    pub(in crate::frame) fn new(network: &Network) -> Self {
         Self {
             shape: Shape::new(network.layout.cells, &network.sensors),
             fingerprint: network.fingerprint(),
@@ -72,7 +72,7 @@ impl Codec {
     }
 
     /// Writes the beacon of `slot`. Without a plan, it only gives the time.
-    pub(in crate::mac) fn write(&self, slot: Slot, plan: Option<&Plan>, bytes: &mut [u8]) {
+    pub(in crate::frame) fn write(&self, slot: Slot, plan: Option<&Plan>, bytes: &mut [u8]) {
         let mut bits = BitWriter::new(bytes);
         bits.put(VERSION, 8);
         bits.put(self.network.identity.into(), 16);
@@ -97,7 +97,7 @@ impl Codec {
 
     /// Parses any bytes. Returns the beacon's own slot, and whether it filled `plan`: a beacon that
     /// is cut short, or whose plan does not fit the frame, still gives the time.
-    pub(in crate::mac) fn parse(
+    pub(in crate::frame) fn parse(
         &self,
         bytes: &[u8],
         plan: &mut Plan,

@@ -27,7 +27,7 @@ struct Shape {
 }
 
 /// Reads `column`, or the only column. An empty or NaN value holds the one before.
-pub(super) fn read(path: &Path, column: Option<&str>) -> Result<Vec<f32>, String> {
+pub(crate) fn read(path: &Path, column: Option<&str>) -> Result<Vec<f32>, String> {
     let file = path.display();
     let text = text::read(path, MOST_BYTES).map_err(|error| {
         format!("cannot read {file}: {error}. Give a table's path, relative to the config")

@@ -1,6 +1,6 @@
 //! What the controller remembers of a slot between deciding it and hearing it.
 
-use super::{Network, Plan, Slot};
+use crate::frame::{Network, Plan, Slot};
 use crate::link::Outlook;
 use crate::scheduler::{Service, Status};
 

@@ -123,7 +123,7 @@ impl Recording {
     }
 
     /// All of it at `sample_rate`, so that it keeps its own timing and bandwidth.
-    pub(super) fn read_all_at(
+    pub(crate) fn read_all_at(
         mut self,
         sample_rate: f64,
         most_samples: f64,

@@ -2,13 +2,17 @@
 //!
 //! Its own sample times and the controller's differ in epoch and in rate. Names say which is meant.
 
+mod sender;
+mod tracker;
+
 use freshair_radio::dsp::Resampler;
 use freshair_radio::phy::rotate;
 use freshair_radio::{Complex32, SampleTime};
 
-use super::beacon::Refusal;
-use super::tracker::Tracker;
-use super::{BEACON_START, BeaconReader, Network, Sample, Sender, Slot};
+use crate::frame::Refusal;
+use crate::frame::{BEACON_START, BeaconReader, Network, Slot};
+pub(crate) use sender::{Sample, Sender};
+use tracker::Tracker;
 
 /// A beacon is looked for this many samples to each side of where it is due.
 const REACH: usize = 48;

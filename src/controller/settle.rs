@@ -2,8 +2,9 @@
 
 use freshair_radio::SampleTime;
 
-use super::plan::Burst;
-use super::{Controller, Heard, HeardCell, SensorOutcome, Slot, SlotOutcome};
+use super::{Controller, Heard, HeardCell, SensorOutcome, SlotOutcome};
+use crate::frame::Burst;
+use crate::frame::Slot;
 use crate::link::Evidence;
 use crate::scheduler::Status;
 use crate::scheduler::age::refresh;

@@ -1,6 +1,6 @@
 //! A network's admission verdict, and how far it is from another.
 
-use super::{Epsilon, Network};
+use crate::frame::{Epsilon, Network};
 use crate::scheduler::Service;
 use crate::scheduler::admission::{Demand, Verdict};
 

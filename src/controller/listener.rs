@@ -5,8 +5,8 @@ use std::ops::Range;
 use freshair_radio::Complex32;
 use freshair_radio::phy::{Demodulator, Preamble};
 
-use super::cell::{Header, Stamp};
-use super::{BEACON_START, Layout, Network, Plan};
+use crate::frame::{BEACON_START, Layout, Network, Plan};
+use crate::frame::{Header, Stamp};
 use crate::link::PilotPower;
 
 /// A pilot is looked for this far beyond the half of the guard time that is its own, so that

@@ -1,8 +1,8 @@
 //! The cells that one item needs in one slot, in tiers.
 
 use super::budget::Claim;
-use crate::mac::Slot;
-use crate::mac::freshness::Queued;
+use crate::controller::freshness::Queued;
+use crate::frame::Slot;
 
 /// The tiers, in the order in which they are served.
 pub(super) const TIERS: usize = 7;
