@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::{ClockArg, Overrides, seed_parser};
-use super::{Exit, Outcome, stop_flag};
+use super::output::{Exit, Outcome};
+use super::signals::stop_flag;
 use crate::runtime::air;
 use crate::{Clock, RunError};
 

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::output::{Exit, Outcome, print};
 use super::table::printable;
-use super::{Exit, Outcome, print};
+use crate::analysis::audit::{self, Finding};
 use crate::record::RunLog;
-use crate::record::audit::{self, Finding};
 
 #[derive(Args)]
 #[command(

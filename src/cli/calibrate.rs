@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::args::{ClockArg, Overrides};
+use super::output::{Outcome, print};
+use super::signals::stop_flag;
 use super::table::{Table, printable};
-use super::{Outcome, print, stop_flag};
 use crate::RunError;
 use crate::config::calibration::Calibration;
 use crate::config::{Config, ConfigError};

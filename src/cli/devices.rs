@@ -3,8 +3,8 @@
 use clap::Args;
 use freshair_radio::device::{self, Chain, DeviceError, Found};
 
+use super::output::{Outcome, print};
 use super::table::printable;
-use super::{Outcome, print};
 use crate::RunError;
 
 const EXAMPLES: &str = "\

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{Outcome, print};
+use super::output::{Outcome, print};
 use crate::config::{BUILT_IN, ConfigError};
 
 #[derive(Args)]

@@ -10,10 +10,12 @@ mod init;
 mod live;
 mod logging;
 mod node;
+mod output;
 mod progress;
 mod replay;
 mod report;
 mod run;
+mod signals;
 mod study;
 mod sweep;
 mod table;
@@ -21,22 +23,67 @@ mod table;
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::RunError;
-use args::{Cli, Command};
+use output::print;
 
-/// How a command that did its work ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Exit {
-    Done = 0,
-    /// `check` or `audit` says no.
-    NegativeVerdict = 3,
+const EXAMPLES: &str = "\
+Examples:
+  freshair run                          five seconds of a built-in mock cell
+  freshair init cell.toml               write a commented config
+  freshair check cell.toml              can it keep its deadlines?
+  freshair run cell.toml --clock virtual --slots 20000 --out runs/first
+  freshair report runs/first --out first.html
+
+Exit status: 0 done (missed deadlines are results), 1 failed while running, 2 bad input,
+3 a negative verdict of check or audit.";
+
+/// Keeps deadlines on the age of sensor data over one shared radio uplink
+#[derive(Parser)]
+#[command(name = "freshair", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log more, the drivers' debug messages too
+    #[arg(short, long, global = true)]
+    verbose: bool,
 }
 
-type Outcome = Result<Exit, RunError>;
+#[derive(Subcommand)]
+enum Command {
+    /// Run the controller, and write a run folder
+    Run(run::RunArgs),
+    /// Validate a config; print its frame layout, timing budget and admission verdict
+    Check(check::CheckArgs),
+    /// Write a commented config to start from
+    Init(init::InitArgs),
+    /// List radios, and what each can do of what freshair needs
+    Devices(devices::DevicesArgs),
+    /// Measure a radio: loopback delay, jitter, lead, levels and cell-loss curve
+    Calibrate(calibrate::CalibrateArgs),
+    /// Run one remote sensor on its own radio
+    Node(node::NodeArgs),
+    /// Host the mock air for a controller and nodes in separate processes
+    Air(air::AirArgs),
+    /// Run one of the paper's experiments, and write its table and figure
+    Study(study::StudyArgs),
+    /// Run a grid of settings on the virtual clock, and write tables and figures
+    Sweep(sweep::SweepArgs),
+    /// Write one HTML page on a run, or comparing several
+    Report(report::ReportArgs),
+    /// Recompute a run's safe sets, ages and counts from its folder
+    Audit(audit::AuditArgs),
+    /// Run the receiver over a SigMF recording
+    Replay(replay::ReplayArgs),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(freshair completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
 
 /// The `freshair` program.
 pub fn main() -> ExitCode {
@@ -70,23 +117,4 @@ pub fn main() -> ExitCode {
 fn report(error: RunError) -> u8 {
     let _ = writeln!(std::io::stderr(), "error: {}", table::printable(&error.to_string()));
     if matches!(error, RunError::BadInput(_)) { 2 } else { 1 }
-}
-
-/// Writes a result. A reader that has gone, as `head` does, is no failure.
-fn print(text: &str) -> Outcome {
-    match std::io::stdout().lock().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(RunError::Failed(format!("could not write to standard output: {error}")))
-        }
-        _ => Ok(Exit::Done),
-    }
-}
-
-/// A flag that Ctrl-C, SIGTERM and SIGHUP raise.
-fn stop_flag() -> Result<Arc<AtomicBool>, RunError> {
-    let flag = Arc::new(AtomicBool::new(false));
-    let raised = Arc::clone(&flag);
-    ctrlc::set_handler(move || raised.store(true, Relaxed))
-        .map_err(|error| RunError::Failed(format!("cannot catch Ctrl-C: {error}")))?;
-    Ok(flag)
 }

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::{ClockArg, Overrides, slots_parser};
-use super::{Outcome, print, stop_flag};
+use super::output::{Outcome, print};
+use super::signals::stop_flag;
 use crate::Clock;
 use crate::config::ConfigError;
 use crate::runtime::air;

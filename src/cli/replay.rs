@@ -9,8 +9,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::args::Overrides;
+use super::output::{Outcome, print};
 use super::table::Table;
-use super::{Outcome, print};
 use crate::RunError;
 use crate::config::{Config, ConfigError};
 use crate::controller::{Heard, HeardCell};

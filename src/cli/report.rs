@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::output::{Outcome, print};
 use super::table::printable;
-use super::{Outcome, print};
 use crate::RunError;
+use crate::analysis::report;
 use crate::config::ConfigError;
-use crate::record::{RunFolder, report};
+use crate::record::RunFolder;
 
 const EXAMPLES: &str = "\
 Examples:

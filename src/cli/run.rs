@@ -7,8 +7,10 @@ use clap::Args;
 
 use super::args::{ClockArg, Overrides, seed_parser, slots_parser};
 use super::check::warn_if_overloaded;
+use super::output::{Outcome, print};
+use super::signals::stop_flag;
 use super::table::Table;
-use super::{Outcome, live, print, progress, stop_flag};
+use super::{live, progress};
 use crate::record::{RunFolder, Stage};
 use crate::{Config, Run, RunError, Stopped, Summary};
 

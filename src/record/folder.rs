@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-pub(super) const CONFIG: &str = "config.toml";
-pub(super) const MANIFEST: &str = "manifest.json";
-pub(super) const SLOTS: &str = "slots.csv";
-pub(super) const LATENCY: &str = "latency.hlog";
-pub(super) const SUMMARY: &str = "summary.json";
+pub(crate) const CONFIG: &str = "config.toml";
+pub(crate) const MANIFEST: &str = "manifest.json";
+pub(crate) const SLOTS: &str = "slots.csv";
+pub(crate) const LATENCY: &str = "latency.hlog";
+pub(crate) const SUMMARY: &str = "summary.json";
 
 #[derive(Debug, Clone)]
 pub(crate) struct RunFolder(PathBuf);

@@ -97,7 +97,7 @@ impl Manifest {
         }
     }
 
-    pub(super) fn slot_s(&self) -> f64 {
+    pub(crate) fn slot_s(&self) -> f64 {
         self.slot_samples as f64 / self.sample_rate
     }
 

@@ -1,13 +1,11 @@
 //! The run folder: what is written in it, and what is read back from it.
 
-pub(crate) mod audit;
-mod folder;
+pub(crate) mod folder;
 pub(crate) mod iq;
 mod latency;
 mod manifest;
-mod read;
+pub(crate) mod read;
 mod recorder;
-pub(crate) mod report;
 mod slots;
 mod summary;
 mod tally;

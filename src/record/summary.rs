@@ -152,7 +152,7 @@ pub struct StageSummary {
 }
 
 impl StageSummary {
-    pub(super) fn of(nanoseconds: &Histogram<u64>, budget_us: Option<f64>) -> Self {
+    pub(crate) fn of(nanoseconds: &Histogram<u64>, budget_us: Option<f64>) -> Self {
         let at = |quantile: f64| nanoseconds.value_at_quantile(quantile) as f64 / 1e3;
         Self { p50_us: at(0.5), p99_us: at(0.99), p999_us: at(0.999), max_us: at(1.0), budget_us }
     }

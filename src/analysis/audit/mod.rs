@@ -9,8 +9,8 @@ mod model;
 
 use std::fmt::Display;
 
-use super::read::{Row, RunLog};
 use crate::config::ConfigError;
+use crate::record::read::{Row, RunLog};
 use cells::Cells;
 use counts::Counts;
 use model::Model;

@@ -1,5 +1,7 @@
 //! A config's admission verdict, each sensor's room in it, and the ways out of an overload.
 
+mod fixes;
+
 use serde::Serialize;
 
 use crate::config::Config;
@@ -11,31 +13,31 @@ const SNR_RANGE_DB: (f64, f64) = (-20.0, 60.0);
 const BISECTIONS: usize = 14;
 
 #[derive(Debug, Clone, Serialize)]
-pub(super) struct SensorAssessment {
-    pub(super) name: String,
-    pub(super) deadline_ms: f64,
-    pub(super) model_deadline_slots: i64,
-    pub(super) update_cells: usize,
+pub(crate) struct SensorAssessment {
+    pub(crate) name: String,
+    pub(crate) deadline_ms: f64,
+    pub(crate) model_deadline_slots: i64,
+    pub(crate) update_cells: usize,
     /// The SNR that the link is held to; not finite if it is ever blocked.
-    pub(super) min_snr_db: f64,
+    pub(crate) min_snr_db: f64,
     /// The share of its cells that arrive, on average.
-    pub(super) service: f64,
-    pub(super) load: f64,
+    pub(crate) service: f64,
+    pub(crate) load: f64,
     /// Its cells in the grant that is safe in every state.
-    pub(super) certified_cells: Option<usize>,
+    pub(crate) certified_cells: Option<usize>,
     /// With the others as they are. `None` in an overloaded cell, or if it needs no link of its own.
-    pub(super) lowest_snr_db: Option<f64>,
+    pub(crate) lowest_snr_db: Option<f64>,
 }
 
 #[derive(Debug, Clone, Serialize)]
-pub(super) struct Assessment {
-    pub(super) verdict: Verdict,
-    pub(super) load: f64,
+pub(crate) struct Assessment {
+    pub(crate) verdict: Verdict,
+    pub(crate) load: f64,
     /// The arrival error and the ε that the verdict covers.
-    pub(super) jitter_samples: f64,
-    pub(super) epsilon: f64,
-    pub(super) sensors: Vec<SensorAssessment>,
-    pub(super) fixes: Vec<String>,
+    pub(crate) jitter_samples: f64,
+    pub(crate) epsilon: f64,
+    pub(crate) sensors: Vec<SensorAssessment>,
+    pub(crate) fixes: Vec<String>,
 }
 
 /// The share of a link's cells that arrive: at its `min_snr_db` if that is given, else over its
@@ -49,7 +51,7 @@ fn mean_service(config: &Config, link: usize) -> f64 {
 }
 
 /// The load alone, which is all that `run` needs.
-pub(super) fn verdict_and_load(config: &Config) -> (Verdict, f64) {
+pub(crate) fn verdict_and_load(config: &Config) -> (Verdict, f64) {
     let (admission, typical) = admit(config);
     (admission.verdict(&admission.promised, &typical), admission.load(&typical))
 }
@@ -60,7 +62,7 @@ fn admit(config: &Config) -> (Admission, Vec<f64>) {
 }
 
 impl Assessment {
-    pub(super) fn of(config: &Config) -> Self {
+    pub(crate) fn of(config: &Config) -> Self {
         let network = &config.network;
         let (admission, typical) = admit(config);
         let verdict = admission.verdict(&admission.promised, &typical);
@@ -97,7 +99,7 @@ impl Assessment {
             fixes: Vec::new(),
         };
         if verdict == Verdict::Overloaded {
-            assessment.fixes = super::fixes::for_overload(config, &assessment);
+            assessment.fixes = fixes::for_overload(config, &assessment);
         }
         assessment
     }

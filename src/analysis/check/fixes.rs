@@ -1,6 +1,6 @@
 //! What would bring an overloaded cell's load down to 1.
 
-use super::assessment::{Assessment, SensorAssessment};
+use super::{Assessment, SensorAssessment};
 use crate::config::Config;
 use crate::frame::{MOST_INDICES, Network};
 

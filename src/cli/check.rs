@@ -1,20 +1,17 @@
 //! `freshair check`.
 
-mod assessment;
-mod fixes;
-
 use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
 
 use super::args::Overrides;
+use super::output::{Exit, Outcome, print};
 use super::table::Table;
-use super::{Exit, Outcome, print};
+use crate::analysis::check::{Assessment, verdict_and_load};
 use crate::config::Config;
 use crate::frame::{Layout, Network};
 use crate::scheduler::admission::Verdict;
-use assessment::Assessment;
 
 /// The version of the JSON output.
 const FORMAT: u32 = 1;
@@ -58,7 +55,7 @@ pub(super) fn check(args: &CheckArgs) -> Outcome {
 }
 
 pub(super) fn warn_if_overloaded(config: &Config) {
-    if let (Verdict::Overloaded, load) = assessment::verdict_and_load(config) {
+    if let (Verdict::Overloaded, load) = verdict_and_load(config) {
         tracing::warn!(
             "the cell is overloaded (load {load:.2}), so deadlines will be missed; `freshair check` says what would fix it"
         );

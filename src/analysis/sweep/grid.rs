@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::SweepArgs;
+use super::Sweep;
 use crate::config::ConfigError;
 use crate::runtime::air::is_private;
 use crate::{Clock, Config, Run, RunError};
@@ -13,31 +13,31 @@ use crate::{Clock, Config, Run, RunError};
 const MOST_POINTS: usize = 10_000;
 
 #[derive(Debug, Serialize)]
-pub(super) struct Varied {
-    pub(super) key: String,
-    pub(super) values: Vec<String>,
+pub(crate) struct Varied {
+    pub(crate) key: String,
+    pub(crate) values: Vec<String>,
 }
 
-pub(super) struct Point {
+pub(crate) struct Point {
     /// The index of its value on each axis.
-    pub(super) choices: Vec<usize>,
-    pub(super) config: Config,
+    pub(crate) choices: Vec<usize>,
+    pub(crate) config: Config,
 }
 
 /// Its points are in order, with the last axis changing fastest.
-pub(super) struct Grid {
-    pub(super) axes: Vec<Varied>,
-    pub(super) points: Vec<Point>,
+pub(crate) struct Grid {
+    pub(crate) axes: Vec<Varied>,
+    pub(crate) points: Vec<Point>,
 }
 
 impl Grid {
-    pub(super) fn build(args: &SweepArgs) -> Result<Self, RunError> {
+    pub(crate) fn build(sweep: &Sweep) -> Result<Self, RunError> {
         let mut grid = Self { axes: Vec::new(), points: Vec::new() };
         let mut combinations = vec![Vec::new()];
-        for flag in &args.vary {
+        for flag in sweep.vary {
             let fail = |cause: String| ConfigError::new(format!("--vary {flag}"), cause);
             let axis = parse(flag).map_err(fail)?;
-            let fixed = axis.key == "slots" && args.slots.is_some();
+            let fixed = axis.key == "slots" && sweep.slots.is_some();
             if fixed || grid.axes.iter().any(|earlier| earlier.key == axis.key) {
                 return Err(fail("another flag gives this key too; drop one".into()).into());
             }
@@ -52,7 +52,7 @@ impl Grid {
         }
         let point = |choices: Vec<usize>| {
             let varied = grid.assignments(&choices);
-            let config = load(args, &varied).map_err(|error| {
+            let config = load(sweep, &varied).map_err(|error| {
                 RunError::BadInput(format!("at {}: {error}", varied.join(", ")))
             })?;
             Ok(Point { choices, config })
@@ -64,21 +64,21 @@ impl Grid {
         Ok(grid)
     }
 
-    pub(super) fn values<'a>(&'a self, choices: &'a [usize]) -> impl Iterator<Item = &'a str> {
+    pub(crate) fn values<'a>(&'a self, choices: &'a [usize]) -> impl Iterator<Item = &'a str> {
         self.axes.iter().zip(choices).map(|(axis, &choice)| axis.values[choice].as_str())
     }
 
     /// A point's values, as `--set` takes them.
-    pub(super) fn assignments(&self, choices: &[usize]) -> Vec<String> {
+    pub(crate) fn assignments(&self, choices: &[usize]) -> Vec<String> {
         let pairs = self.axes.iter().zip(self.values(choices));
         pairs.map(|(axis, value)| format!("{}={value}", axis.key)).collect()
     }
 }
 
-fn load(args: &SweepArgs, varied: &[String]) -> Result<Config, RunError> {
-    let assignments = [&args.overrides.assignments, varied].concat();
-    let mut config = Config::load_with(Some(&args.config), &assignments)?;
-    config.slots = args.slots.or(config.slots);
+fn load(sweep: &Sweep, varied: &[String]) -> Result<Config, RunError> {
+    let assignments = [sweep.assignments, varied].concat();
+    let mut config = Config::load_with(Some(sweep.config), &assignments)?;
+    config.slots = sweep.slots.or(config.slots);
     if !is_private(&config) {
         let cause = "each run of a sweep needs a mock of its own; add --set radio.device=mock";
         return Err(ConfigError::new(format!("{}: radio.device", config.name()), cause).into());

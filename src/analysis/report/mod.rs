@@ -16,8 +16,8 @@ mod verdict;
 
 use std::path::PathBuf;
 
-use super::RunLog;
 use crate::config::ConfigError;
+use crate::record::RunLog;
 use digest::Digest;
 use html::Html;
 

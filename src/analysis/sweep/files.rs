@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::grid::Grid;
 use super::metrics::{self, METRICS};
-use super::{Finished, SweepArgs, figures};
+use super::{Finished, Sweep, figures};
 use crate::config::ConfigError;
 use crate::plot::Figure;
 
@@ -23,7 +23,7 @@ fn figure_name(metric: usize) -> String {
     format!("{}.svg", METRICS[metric].column)
 }
 
-pub(super) fn check_free(out: &Path) -> Result<(), ConfigError> {
+pub(crate) fn check_free(out: &Path) -> Result<(), ConfigError> {
     let fail =
         |cause: &str| ConfigError::new(out.display(), format!("{cause}; give --out a new folder"));
     if out.exists() && !out.is_dir() {
@@ -45,20 +45,20 @@ fn write(out: &Path, name: &str, bytes: &[u8]) -> io::Result<()> {
 }
 
 /// Claims the folder, so that one which cannot be written fails before any run.
-pub(super) fn start(args: &SweepArgs, grid: &Grid) -> io::Result<()> {
+pub(crate) fn start(sweep: &Sweep, grid: &Grid) -> io::Result<()> {
     let manifest = json!({
         "format": FORMAT,
         "version": env!("CARGO_PKG_VERSION"),
-        "config": args.config.to_string_lossy(),
-        "set": args.overrides.assignments,
+        "config": sweep.config.to_string_lossy(),
+        "set": sweep.assignments,
         "vary": grid.axes,
-        "seeds": args.seeds,
+        "seeds": sweep.seeds,
         "first_point_config": grid.points[0].config.resolved_toml(),
     });
-    write(&args.out, MANIFEST, format!("{manifest:#}\n").as_bytes())
+    write(sweep.out, MANIFEST, format!("{manifest:#}\n").as_bytes())
 }
 
-pub(super) fn finish(out: &Path, grid: &Grid, results: &[Finished]) -> io::Result<()> {
+pub(crate) fn finish(out: &Path, grid: &Grid, results: &[Finished]) -> io::Result<()> {
     write(out, RUNS, &run_table(grid, results)?)?;
     write(out, POINTS, &point_table(grid, results)?)?;
     let draw = |name: &str, columns: usize, metrics: std::ops::Range<usize>| {

@@ -3,11 +3,11 @@
 use super::student;
 use crate::{SensorSummary, Summary};
 
-pub(super) struct Metric {
-    pub(super) column: &'static str,
-    pub(super) label: &'static str,
+pub(crate) struct Metric {
+    pub(crate) column: &'static str,
+    pub(crate) label: &'static str,
     /// The most that it can be.
-    pub(super) ceiling: f64,
+    pub(crate) ceiling: f64,
     /// `None` for a share of nothing.
     of: fn(&Summary) -> Option<f64>,
 }
@@ -20,7 +20,7 @@ const fn share(
     Metric { column, label, ceiling: 1.0, of }
 }
 
-pub(super) const METRICS: [Metric; 6] = [
+pub(crate) const METRICS: [Metric; 6] = [
     share("miss_rate", "miss rate", |run| ratio(run.measured.misses, sensor_slots(run))),
     Metric {
         column: "weighted_mean_age_ms",
@@ -50,21 +50,21 @@ fn ratio(part: u64, whole: u64) -> Option<f64> {
 }
 
 /// One finished run.
-pub(super) struct Trial {
-    pub(super) seed: u64,
-    pub(super) slots: u64,
+pub(crate) struct Trial {
+    pub(crate) seed: u64,
+    pub(crate) slots: u64,
     /// In the order of [`METRICS`].
-    pub(super) figures: [Option<f64>; METRICS.len()],
+    pub(crate) figures: [Option<f64>; METRICS.len()],
 }
 
 impl Trial {
-    pub(super) fn of(run: &Summary) -> Self {
+    pub(crate) fn of(run: &Summary) -> Self {
         Self { seed: run.seed, slots: run.slots, figures: METRICS.map(|metric| (metric.of)(run)) }
     }
 }
 
 /// The mean of a metric, and half the width of its 95% confidence interval if two runs have it.
-pub(super) fn estimate(trials: &[Trial], metric: usize) -> Option<(f64, Option<f64>)> {
+pub(crate) fn estimate(trials: &[Trial], metric: usize) -> Option<(f64, Option<f64>)> {
     let values: Vec<f64> = trials.iter().filter_map(|trial| trial.figures[metric]).collect();
     let (first, count) = (*values.first()?, values.len() as f64);
     // Taken from the first value, so that equal values give that value and no spread, exactly.

@@ -1,27 +1,21 @@
 //! `freshair sweep`: virtual-clock runs over a grid of settings.
 
-mod figures;
-mod files;
-mod grid;
-mod metrics;
-mod student;
-
 use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use rayon::prelude::*;
 
 use super::args::{Overrides, slots_parser};
+use super::output::{Outcome, print};
+use super::signals::stop_flag;
 use super::table::{Table, printable};
-use super::{Outcome, print, stop_flag};
+use crate::RunError;
+use crate::analysis::sweep::metrics::{self, METRICS};
+use crate::analysis::sweep::{Finished, Grid, Sweep, files, run_all};
 use crate::plot::number;
-use crate::{Clock, Run, RunError, Stopped};
-use grid::{Grid, Point};
-use metrics::{METRICS, Trial};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -53,18 +47,23 @@ pub(super) struct SweepArgs {
     overrides: Overrides,
 }
 
-/// A point of the grid, with the runs of it that finished.
-struct Finished<'a> {
-    point: &'a Point,
-    trials: Vec<Trial>,
-}
-
 pub(super) fn sweep(args: &SweepArgs) -> Outcome {
     files::check_free(&args.out)?;
-    let grid = Grid::build(args)?;
+    let sweep = Sweep {
+        config: &args.config,
+        assignments: &args.overrides.assignments,
+        vary: &args.vary,
+        seeds: args.seeds,
+        slots: args.slots,
+        out: &args.out,
+    };
+    let grid = Grid::build(&sweep)?;
     let stop = stop_flag()?;
-    files::start(args, &grid)?;
-    let (results, failures) = run_all(&grid, args.seeds, &stop);
+    files::start(&sweep, &grid)?;
+    let progress = Mutex::new(Progress::start(grid.points.len() as u64 * args.seeds));
+    let advance = || progress.lock().unwrap_or_else(PoisonError::into_inner).advance();
+    let (results, failures) = run_all(&grid, args.seeds, &stop, advance);
+    drop(progress);
     files::finish(&args.out, &grid, &results)?;
 
     let done: usize = results.iter().map(|result| result.trials.len()).sum();
@@ -83,57 +82,6 @@ pub(super) fn sweep(args: &SweepArgs) -> Outcome {
             failures.len()
         ))),
     }
-}
-
-/// Returns the points that have a finished run, and what went wrong in the runs that failed.
-fn run_all<'a>(
-    grid: &'a Grid,
-    seeds: u64,
-    stop: &Arc<AtomicBool>,
-) -> (Vec<Finished<'a>>, Vec<String>) {
-    let progress = Mutex::new(Progress::start(grid.points.len() as u64 * seeds));
-    let jobs = (0..grid.points.len()).flat_map(|point| (0..seeds).map(move |seed| (point, seed)));
-    // The bridge hands out jobs in order, so an interrupted sweep has whole points.
-    let mut ended: Vec<_> = (jobs.take_while(|_| !stop.load(Relaxed)).par_bridge())
-        .filter_map(|(point, seed)| {
-            let trial = run_one(grid, &grid.points[point], seed, stop).transpose()?;
-            progress.lock().unwrap_or_else(PoisonError::into_inner).advance();
-            Some((point, seed, trial))
-        })
-        .collect();
-    ended.sort_by_key(|&(point, seed, _)| (point, seed));
-
-    let mut results: Vec<_> =
-        grid.points.iter().map(|point| Finished { point, trials: Vec::new() }).collect();
-    let mut failures = Vec::new();
-    for (point, _, trial) in ended {
-        match trial {
-            Ok(trial) => results[point].trials.push(trial),
-            Err(failure) => failures.push(failure),
-        }
-    }
-    results.retain(|result| !result.trials.is_empty());
-    (results, failures)
-}
-
-/// `None` if it was interrupted.
-fn run_one(
-    grid: &Grid,
-    point: &Point,
-    nth_seed: u64,
-    stop: &Arc<AtomicBool>,
-) -> Result<Option<Trial>, String> {
-    let seed = point.config.seed + nth_seed;
-    let run = Run::new(point.config.clone()).clock(Clock::Virtual).seed(seed).stop_on(stop.clone());
-    let cause = match run.execute() {
-        Ok(summary) if summary.stopped == Stopped::Finished && summary.errors.is_empty() => {
-            return Ok(Some(Trial::of(&summary)));
-        }
-        _ if stop.load(Relaxed) => return Ok(None),
-        Ok(summary) => summary.errors.join("; "),
-        Err(error) => error.to_string(),
-    };
-    Err(format!("at {}, seed {seed}: {cause}", grid.assignments(&point.choices).join(", ")))
 }
 
 struct Progress {
