@@ -3,6 +3,7 @@
 mod air;
 mod channel;
 mod client;
+mod distortion;
 pub(crate) mod driver;
 mod fading;
 mod fault;

@@ -1,5 +1,6 @@
 //! The kinds of device that the mock imitates.
 
+use super::distortion::Flaws;
 use super::{DRIVER_NAME, amplitude};
 use crate::Complex32;
 use crate::device::Chain;
@@ -39,6 +40,7 @@ pub(super) struct Habits {
     pub dc_offset: Complex32,
     /// The share of the conjugate that IQ imbalance adds, in each direction.
     pub image: Complex32,
+    pub flaws: Flaws,
 }
 
 impl Profile {
@@ -72,6 +74,12 @@ impl Profile {
                 (20 + samples(5.8e-6), (f64::from(4 << 20) / sample_rate).min(1.7), -57.0, -38.0)
             }
         };
+        let (phase_noise_deg, compression_db) = match self {
+            Self::Ideal => (0.0, 0.0),
+            Self::B200 | Self::Remote => (0.5, 1.3),
+            Self::X300 => (0.9, 1.5),
+            Self::Lime => (1.8, 3.0),
+        };
         Habits {
             packet: self.packet(),
             delay,
@@ -80,6 +88,7 @@ impl Profile {
             transport: if self == Self::Remote { samples(300e-6) } else { 0 },
             dc_offset: Complex32::from_polar(amplitude(dc_dbfs), 0.7),
             image: Complex32::from_polar(amplitude(image_db), 2.1),
+            flaws: Flaws { phase_noise_deg, compression_db },
         }
     }
 

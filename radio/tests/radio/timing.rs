@@ -36,7 +36,7 @@ fn bursts_64_samples_apart_all_go_out_and_none_wraps_round() {
         }
         let heard = &receive(&mut radio, 2 * SLOT)[(SLOT + delay) as usize..][..5 * 1065];
         assert!(
-            heard.iter().enumerate().all(|(index, x)| (x.re > 0.9) == (index % 1065 < 1001)),
+            heard.iter().enumerate().all(|(index, x)| (x.re > 0.6) == (index % 1065 < 1001)),
             "{profile:?}"
         );
     }

@@ -7,6 +7,7 @@ use super::transmit::TransmitState;
 use crate::Complex32;
 use crate::device::driver::{Direction, DriverError, DriverResult};
 use crate::device::{ClockKind, lock};
+use crate::mock::distortion::Distortion;
 use crate::mock::port::{Order, Port};
 use crate::mock::profile::Habits;
 use crate::mock::{FaultKind, MockSpec, Profile, derive_seed};
@@ -58,7 +59,10 @@ impl Device {
             ),
             clock: DeviceClock::new(terms.sample_rate, terms.joined_at, epoch_ns),
             receive: ReceiveState::new(seed("receive")),
-            transmit: TransmitState::new(seed("transmit")),
+            transmit: TransmitState::new(
+                seed("transmit"),
+                Distortion::new(habits.flaws, terms.sample_rate, seed("distortion")),
+            ),
             timeline_start: None,
             pending_origin: None,
         };

@@ -3,6 +3,7 @@
 use super::device::{Device, State};
 use crate::Complex32;
 use crate::device::driver::{DriverError, DriverResult};
+use crate::mock::distortion::Distortion;
 use crate::mock::port::Order;
 use crate::mock::{FaultKind, Profile, amplitude};
 use rand::{Rng, SeedableRng};
@@ -33,12 +34,13 @@ pub(super) struct TransmitState {
     idle_since: i64,
     /// How much of a random delay this opening has.
     delay_share: f64,
+    distortion: Distortion,
     radiated: Vec<Complex32>,
     random: Xoshiro256PlusPlus,
 }
 
 impl TransmitState {
-    pub fn new(seed: u64) -> Self {
+    pub fn new(seed: u64, distortion: Distortion) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self {
             active: false,
@@ -50,6 +52,7 @@ impl TransmitState {
             reports: VecDeque::with_capacity(MAX_REPORTS),
             idle_since: 0,
             delay_share: random.random(),
+            distortion,
             radiated: Vec::new(),
             random,
         }
@@ -243,10 +246,13 @@ impl Device {
             if wraps && x.abs() >= 1.0 { x - 2f32.copysign(x) } else { x }.clamp(-1.0, 1.0)
         };
         transmit.radiated.clear();
-        transmit.radiated.extend(samples.iter().map(|sample| {
-            let sample = Complex32::new(convert(sample.re), convert(sample.im));
-            (sample + image * sample.conj()) * gain
-        }));
+        transmit.radiated.extend(
+            samples.iter().map(|sample| Complex32::new(convert(sample.re), convert(sample.im))),
+        );
+        transmit.distortion.apply(image, &mut transmit.radiated);
+        if gain != 1.0 {
+            transmit.radiated.iter_mut().for_each(|sample| *sample *= gain);
+        }
         self.order(Order::Send(at + self.habits.delay + extra_delay as i64, &transmit.radiated))
     }
 
