@@ -2,114 +2,32 @@
 
 use std::f32::consts::TAU;
 
-use super::channel::{ChannelFitter, effective_share};
+use super::channel::{ChannelFitter, Fit};
 use super::detect::Candidate;
 use super::kernels::Kernel;
 use super::ofdm::{
-    BINS, Block, EMPTY, PILOT_SYMBOLS, PREFIX, Preamble, SYMBOL, Transform, USED_CARRIERS,
+    BINS, Block, EMPTY, MAX_ANTENNAS, PILOT_SYMBOLS, PREFIX, Preamble, SYMBOL, Transform, USED,
+    USED_CARRIERS,
 };
+use super::pilot::{Pilot, Sounding};
+use super::repeats::{Fold, Repeats, SPAN, lever};
 use crate::Complex32;
 
 /// The largest carrier offset tried, in radians a sample: 0.14 and room for the estimate's error.
 const MAX_CFO: f32 = 0.15;
-/// From the first sample of the first FFT window to the end of the last.
-const SPAN: usize = (PILOT_SYMBOLS - 1) * SYMBOL + BINS;
-/// Each symbol must hold the pilot at about the same amplitude. At -3 dB the ratio to the mean spreads by 0.11.
+/// Each symbol must hold the pilot at about the same amplitude. At -6 dB the ratio to the mean spreads by 0.16.
 const SYMBOL_AMPLITUDES: std::ops::Range<f32> = 0.4..1.6;
+/// How far the strongest delay must stand above the noise, in that noise's power. One path at -6 dB gives about 70.
+const MIN_PEAK: f32 = 8.5;
+/// The evidence that the antennas must give together. One path at -6 dB gives about 40.
+const MIN_EVIDENCE: f32 = 19.0;
+/// A carrier whose repeats differ by more than this many times the mean has a tone on it. Noise does so once in 400.
+const MAX_USUAL_SCATTER: f32 = 3.0;
 /// Keeps the SNR of noiseless samples finite.
 const MAX_SNR: f32 = 1e9;
 
-/// A pilot that was heard, and what it says about its link.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Pilot {
-    /// Where the pilot's first sample lies among the samples searched, by the earliest strong path.
-    pub start: f64,
-    /// The carrier offset, in radians a sample.
-    pub cfo: f32,
-    /// The burst's power per sample, without the noise.
-    pub signal_power: f32,
-    /// The power at which a flat channel would be as far from the modem's waterfall as this one is. It equals
-    /// `signal_power` on a flat channel, and is lower on any other.
-    pub effective_power: f32,
-    /// The power per sample of white noise as dense as the noise on the used carriers.
-    pub noise_power: f32,
-    /// From `start` to the first FFT window, where the carrier's phase is taken as zero.
-    pub(super) window_offset: f64,
-    pub(super) dc: Complex32,
-    pub(super) channel: Block,
-}
-
-/// The pilot's five FFT windows, and the estimates that line them up.
-struct Repeats<'a> {
-    kernel: Kernel,
-    windows: [&'a Block; PILOT_SYMBOLS],
-    sums: [Complex32; PILOT_SYMBOLS],
-    signs: [f32; PILOT_SYMBOLS],
-    /// The carrier's turn from one window to the next, in radians.
-    turn: f32,
-    /// The factors that undo each window's sign and turn.
-    aligners: [Complex32; PILOT_SYMBOLS],
-    dc: Complex32,
-}
-
-impl<'a> Repeats<'a> {
-    fn new(
-        kernel: Kernel,
-        span: &'a [Complex32; SPAN],
-        signs: [f32; PILOT_SYMBOLS],
-        turn: f32,
-    ) -> Self {
-        let windows: [&Block; PILOT_SYMBOLS] =
-            std::array::from_fn(|index| &span[index * SYMBOL..].as_chunks().0[0]);
-        let sums = windows.map(|window| kernel.sum(window));
-        let mut repeats =
-            Self { kernel, windows, sums, signs, turn, aligners: sums, dc: Complex32::ZERO };
-        repeats.set_turn(turn);
-        repeats
-    }
-
-    fn set_turn(&mut self, turn: f32) {
-        self.turn = turn;
-        let (step, mut phasor) = (Complex32::cis(-turn), Complex32::ONE);
-        for (aligner, sign) in self.aligners.iter_mut().zip(self.signs) {
-            *aligner = phasor * sign;
-            phasor *= step;
-        }
-        // An offset carrier moves some of the pilot onto DC, so a plain mean would not do. That part follows the
-        // signs and the true DC does not, and least squares parts them.
-        let count = PILOT_SYMBOLS as f32;
-        let overlap: Complex32 = self.aligners.iter().sum();
-        let plain: Complex32 = self.sums.iter().sum();
-        let aligned: Complex32 =
-            self.sums.iter().zip(&self.aligners).map(|(sum, aligner)| sum * aligner).sum();
-        self.dc = (plain * count - aligned * overlap.conj())
-            / ((count * count - overlap.norm_sqr()) * BINS as f32);
-    }
-
-    /// The sum of the aligned windows.
-    fn fold(&self) -> Block {
-        let mut folded = EMPTY;
-        for (window, aligner) in self.windows.iter().zip(self.aligners) {
-            self.kernel.add_scaled(&mut folded, window, self.dc, aligner);
-        }
-        folded
-    }
-
-    /// One step towards the likeliest turn: the slope of the windows' phases against their sum.
-    fn refine_turn(&mut self) {
-        let folded = self.fold();
-        let dc_part = self.dc * self.kernel.sum(&folded).conj();
-        let (mut moment, mut inertia) = (0.0, 0.0);
-        for (index, (window, aligner)) in self.windows.iter().zip(self.aligners).enumerate() {
-            let gain = (self.kernel.dot(window, &folded) - dc_part) * aligner;
-            let lever = index as f32 - (PILOT_SYMBOLS / 2) as f32;
-            moment += lever * gain.im;
-            inertia += lever * lever * gain.re;
-        }
-        self.set_turn(self.turn + moment / inertia);
-    }
-}
+/// One value for each antenna that is alive.
+type Each<T> = [Option<T>; MAX_ANTENNAS];
 
 pub(super) struct Acquirer {
     kernel: Kernel,
@@ -134,17 +52,86 @@ impl Acquirer {
         }
     }
 
-    pub fn confirm(&mut self, samples: &[Complex32], candidate: Candidate) -> Option<Pilot> {
-        let span = |window: usize| samples.get(window..)?.first_chunk();
+    /// There are one or two antennas, with equally many samples.
+    pub fn confirm(&mut self, antennas: &[&[Complex32]], candidate: Candidate) -> Option<Pilot> {
         let window = candidate.start + PREFIX / 2;
-        let (cfo, profile) =
-            self.resolve_cfo(&Repeats::new(self.kernel, span(window)?, self.signs, candidate.turn));
-        let window = window.saturating_add_signed(window_shift(&profile)).min(samples.len() - SPAN);
+        let (placed, cfo) = self.place(antennas, window, candidate.turn)?;
+        if let Some(pilot) = self.measure(antennas, placed, cfo) {
+            return Some(pilot);
+        }
+        // Noise can move a faint pilot's candidate further than a delay profile reaches.
+        let others = [window.saturating_sub(SYMBOL / 2), window + SYMBOL / 2];
+        others.into_iter().find_map(|window| {
+            let (other, cfo) = self.place(antennas, window, candidate.turn)?;
+            (other.abs_diff(placed) > PREFIX / 2).then(|| self.measure(antennas, other, cfo))?
+        })
+    }
 
-        let mut repeats = Repeats::new(self.kernel, span(window)?, self.signs, cfo * SYMBOL as f32);
-        repeats.refine_turn();
-        repeats.refine_turn();
-        self.measure(&repeats, window)
+    /// The best first FFT window near `window`, and the rough carrier offset. None if no path stands out.
+    fn place(
+        &mut self,
+        antennas: &[&[Complex32]],
+        window: usize,
+        turn: f32,
+    ) -> Option<(usize, f32)> {
+        let folds = self.repeats(antennas, window, turn).map(|repeats| Some(repeats?.fold()));
+        let (cfo, profile) = self.resolve_cfo(&folds, turn)?;
+        let least = (MIN_PEAK + folds.iter().flatten().count() as f32) * USED_CARRIERS as f32;
+        let last = antennas.first()?.len().checked_sub(SPAN)?;
+        (profile.iter().any(|power| *power > least))
+            .then(|| (window.saturating_add_signed(window_shift(&profile)).min(last), cfo))
+    }
+
+    fn measure(&mut self, antennas: &[&[Complex32]], window: usize, cfo: f32) -> Option<Pilot> {
+        let mut turn = cfo * SYMBOL as f32;
+        let mut repeats = self.repeats(antennas, window, turn);
+        for _ in 0..2 {
+            let errors = repeats.iter().flatten().map(Repeats::turn_error);
+            let [moment, inertia] =
+                errors.fold([0.0; 2], |sum, error| [sum[0] + error[0], sum[1] + error[1]]);
+            turn += moment / inertia;
+            repeats.iter_mut().flatten().for_each(|repeats| repeats.set_turn(turn));
+        }
+
+        let mixer = mixer(turn / SYMBOL as f32);
+        let mut gains = [Complex32::ZERO; PILOT_SYMBOLS];
+        let mut soundings = repeats.map(|repeats| self.sound(&repeats?, &mixer, &mut gains));
+        let evidence: f32 = soundings
+            .iter()
+            .flatten()
+            .flat_map(|sounding| &sounding.fit)
+            .map(|fit| fit.evidence)
+            .sum();
+        let mean = gains.iter().map(|gain| gain.re).sum::<f32>() / PILOT_SYMBOLS as f32;
+        let steady = gains.iter().all(|gain| SYMBOL_AMPLITUDES.contains(&(gain.re / mean)));
+        if evidence < MIN_EVIDENCE || !steady {
+            return None;
+        }
+
+        // Against the fitted channel, which has little noise, the repeats of a faint pilot show the turn better. The
+        // channel was measured in the middle of the pilot, and stands for its first sample.
+        let moment: f32 =
+            gains.iter().enumerate().map(|(index, gain)| lever(index) * gain.im).sum();
+        let error =
+            moment / (mean * (0..PILOT_SYMBOLS).map(|index| lever(index).powi(2)).sum::<f32>());
+        let back = Complex32::cis(-error * (SPAN - 1) as f32 / (2 * SYMBOL) as f32);
+        for Fit { channel, .. } in
+            soundings.iter_mut().flatten().flat_map(|sounding| &mut sounding.fit)
+        {
+            channel.iter_mut().for_each(|value| *value *= back);
+        }
+        Pilot::combine(&soundings[..antennas.len()], window, (turn + error) / SYMBOL as f32)
+    }
+
+    fn repeats<'a>(
+        &self,
+        antennas: &[&'a [Complex32]],
+        window: usize,
+        turn: f32,
+    ) -> Each<Repeats<'a>> {
+        std::array::from_fn(|antenna| {
+            Repeats::new(self.kernel, antennas.get(antenna)?.get(window..)?, self.signs, turn)
+        })
     }
 
     /// The channel as one window shows it.
@@ -162,24 +149,24 @@ impl Acquirer {
         response
     }
 
-    /// The turn gives the offset only up to whole turns a symbol. The right one gives the sharpest delay profile.
-    fn resolve_cfo(&mut self, repeats: &Repeats) -> (f32, [f32; BINS]) {
-        let folded = repeats.fold();
-        // The sharpness is a fourth power, which would leave the range of f32 on very weak or strong samples.
-        let scale = Complex32::from(self.kernel.dot(&folded, &folded).re.sqrt().recip());
+    /// The turn gives the offset only up to whole turns a symbol. The right one gives the sharpest delay profile, in
+    /// which each antenna counts by its SNR.
+    fn resolve_cfo(&mut self, folds: &Each<Fold>, turn: f32) -> Option<(f32, [f32; BINS])> {
         let spacing = TAU / SYMBOL as f32;
-        let mut cfo = (repeats.turn / SYMBOL as f32 + MAX_CFO).rem_euclid(spacing) - MAX_CFO;
+        let mut cfo = (turn / SYMBOL as f32 + MAX_CFO).rem_euclid(spacing) - MAX_CFO;
         let mut mixer = mixer(cfo);
-        let (mut best, mut best_sharpness) = ((cfo, [0.0; BINS]), 0.0);
+        let (mut best, mut best_sharpness) = (None, 0.0);
         while cfo <= MAX_CFO {
-            let mut taps = self.response(&folded, Complex32::ZERO, scale, &mixer);
-            self.transform.inverse(&mut taps);
-            let sharpness = {
-                let squares = taps.map(|tap| tap * tap);
-                self.kernel.dot(&squares, &squares).re
-            };
+            let mut profile = [0.0; BINS];
+            for fold in folds.iter().flatten() {
+                let scale = Complex32::from(fold.noise.sqrt().recip());
+                let mut taps = self.response(&fold.samples, Complex32::ZERO, scale, &mixer);
+                self.transform.inverse(&mut taps);
+                self.kernel.add_powers(&mut profile, &taps, 1.0);
+            }
+            let sharpness = variance(&profile);
             if sharpness > best_sharpness {
-                (best, best_sharpness) = ((cfo, taps.map(|tap| tap.norm_sqr())), sharpness);
+                (best, best_sharpness) = (Some((cfo, profile)), sharpness);
             }
             cfo += spacing;
             self.kernel.mix(
@@ -193,62 +180,66 @@ impl Acquirer {
         best
     }
 
-    fn measure(&mut self, repeats: &Repeats, window: usize) -> Option<Pilot> {
+    /// Measures one antenna, and adds how well each repeat matches its channel, over its noise, to `gains`.
+    fn sound(
+        &mut self,
+        repeats: &Repeats,
+        mixer: &Block,
+        gains: &mut [Complex32; PILOT_SYMBOLS],
+    ) -> Option<Sounding> {
         let (kernel, count) = (self.kernel, PILOT_SYMBOLS as f32);
-        let cfo = repeats.turn / SYMBOL as f32;
-        let mixer = mixer(cfo);
-        let mut responses = [EMPTY; PILOT_SYMBOLS];
+        let responses: [Block; PILOT_SYMBOLS] = std::array::from_fn(|index| {
+            self.response(repeats.windows[index], repeats.dc, repeats.aligners[index], mixer)
+        });
         let mut mean = EMPTY;
-        for (index, response) in responses.iter_mut().enumerate() {
-            *response =
-                self.response(repeats.windows[index], repeats.dc, repeats.aligners[index], &mixer);
+        for response in &responses {
             kernel.add_scaled(&mut mean, response, Complex32::ZERO, count.recip().into());
         }
 
         // The noise is what differs between the repeats, so it owes nothing to a model of the channel. Fitting DC
         // and the turn has used up one and a half of its dimensions.
-        let mut scatter = 0.0;
-        for response in &responses {
-            let mut deviation = *response;
+        let mut scatters = [0.0; BINS];
+        for mut deviation in responses {
             kernel.add_scaled(&mut deviation, &mean, Complex32::ZERO, -Complex32::ONE);
-            scatter += kernel.dot(&deviation, &deviation).re;
+            kernel.add_powers(&mut scatters, &deviation, 1.0);
         }
+        let scatter = sum(&scatters);
         let bin_noise = scatter / (((PILOT_SYMBOLS - 1) * USED_CARRIERS) as f32 - 1.5);
         let energy = kernel.dot(&mean, &mean).re - USED_CARRIERS as f32 * bin_noise / count;
-
-        let fit = self.fitter.fit(&mean, bin_noise / count)?;
-        let expected = kernel.dot(&mean, &fit.channel).re;
-        let steady = |response| {
-            SYMBOL_AMPLITUDES.contains(&(kernel.dot(response, &fit.channel).re / expected))
-        };
-        if !(energy.is_normal() && energy > 0.0 && responses.iter().all(steady)) {
+        let signal_power = energy / (BINS * BINS) as f32;
+        let noise_power = (bin_noise / BINS as f32).max(signal_power / MAX_SNR);
+        if !noise_power.is_normal() {
             return None;
         }
 
-        let signal_power = energy / (BINS * BINS) as f32;
-        let window_offset = PREFIX as f64 - f64::from(fit.first_delay);
-        Some(Pilot {
-            start: window as f64 - window_offset,
-            cfo,
-            signal_power,
-            effective_power: if fit.flat {
-                signal_power
-            } else {
-                signal_power * effective_share(&fit.channel)
-            },
-            noise_power: (bin_noise / BINS as f32).max(signal_power / MAX_SNR),
-            window_offset,
-            dc: repeats.dc,
-            channel: fit.channel,
-        })
+        let audible = signal_power.is_normal() && signal_power > 0.0;
+        let fit = if audible { self.fitter.fit(&mean, bin_noise / count) } else { None };
+        if let Some(fit) = &fit {
+            for (gain, response) in gains.iter_mut().zip(&responses) {
+                *gain += kernel.dot(response, &fit.channel) / noise_power;
+            }
+        }
+        let usual = MAX_USUAL_SCATTER * scatter / USED_CARRIERS as f32 + f32::MIN_POSITIVE;
+        let trust =
+            std::array::from_fn(|bin| USED[bin] * (usual / scatters[bin].max(usual)).sqrt());
+        Some(Sounding { signal_power, noise_power, dc: repeats.dc, trust, fit })
     }
 }
 
 /// The factors that take a carrier offset out of one window.
 pub(super) fn mixer(cfo: f32) -> Block {
-    let mut mixer = [Complex32::ONE; BINS];
-    Kernel::best().rotate(&mut mixer, 0.0, -f64::from(cfo));
-    mixer
+    Kernel::best().phasors(-cfo, BINS)
+}
+
+fn sum(values: &[f32; BINS]) -> f32 {
+    let add =
+        |sums: [f32; 8], group: &[f32; 8]| std::array::from_fn(|lane| sums[lane] + group[lane]);
+    values.as_chunks().0.iter().fold([0.0; 8], add).iter().sum()
+}
+
+fn variance(values: &[f32; BINS]) -> f32 {
+    let mean = sum(values) / BINS as f32;
+    sum(&values.map(|value| (value - mean) * (value - mean))) / BINS as f32
 }
 
 /// How far to move the FFT window so that the paths in a delay profile sit in the middle of the prefix.

@@ -1,50 +1,19 @@
-//! A cell's bytes to coded bits and back: CRC, scrambler, convolutional code and interleaver.
+//! A cell's bytes to points and soft bits back to bytes: CRC, scrambler and convolutional code.
 
 use crc::{CRC_32_ISCSI, Crc, Table};
 
+use super::constellation::MAX_BITS;
 use super::format::{CRC_BYTES, CellFormat, FLUSH_BITS};
-use super::kernels::{Kernel, code_bits};
-use super::ofdm::{BINS, DATA_CARRIERS, data_bins, pseudo_random};
+use super::interleave::placements;
+use super::kernels::{BLOCK_STEPS, Decisions, Kernel, SIDE_BY_SIDE, SoftBlock, code_bits};
+use super::ofdm::{DATA_CARRIERS, pseudo_random};
+use super::rate::Rate;
 use crate::Complex32;
 
 static CRC: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISCSI);
 
-/// The soft bits of one symbol: I of every bin, then Q. Positive means 0.
-pub(super) type SoftSymbol = [[i16; BINS]; 2];
-
-/// Where one copy of a coded bit goes on the air.
-pub(super) struct Placement {
-    pub coded_bit: usize,
-    pub symbol: usize,
-    pub bin: usize,
-    /// 0 for I, 1 for Q.
-    pub axis: usize,
-}
-
-/// The interleaver. Neighbouring coded bits land in different symbols and far apart in frequency, and room left in
-/// the last symbol is filled by sending evenly spaced bits twice.
-pub(super) fn placements(format: CellFormat) -> impl Iterator<Item = Placement> {
-    const PLACES: usize = 2 * DATA_CARRIERS;
-    /// Near the golden section of the band, so that any run of bits covers it evenly.
-    const HOP: usize = 19;
-    let symbols = format.symbols();
-    let bins: Vec<usize> = data_bins().collect();
-    // Coprime with PLACES, so that each symbol's places are all taken once.
-    let mut round_hop = HOP * symbols;
-    while round_hop.is_multiple_of(2) || round_hop.is_multiple_of(3) {
-        round_hop += 1;
-    }
-    (0..symbols * PLACES).map(move |sent| {
-        let (round, symbol) = (sent / symbols, sent % symbols);
-        let place = (round * round_hop + symbol * HOP) % PLACES;
-        Placement {
-            coded_bit: sent * 2 * format.steps() / (symbols * PLACES),
-            symbol,
-            bin: bins[place % DATA_CARRIERS],
-            axis: place / DATA_CARRIERS,
-        }
-    })
-}
+/// The soft bits of one symbol: for each of a carrier's bits, those of all data carriers. Positive means 0.
+pub(super) type SoftSymbol = [[i8; DATA_CARRIERS]; MAX_BITS];
 
 /// A cell's bytes followed by their CRC, scrambled or not.
 struct Frame {
@@ -76,114 +45,207 @@ impl Frame {
 
 pub(super) struct Encoder {
     frame: Frame,
-    /// The two output levels for each content of the shift register.
-    outputs: [[f32; 2]; 128],
-    levels: Vec<[f32; 2]>,
-    /// For I and Q of each bin of each symbol, an index into the flattened `levels`.
-    sources: Vec<[[u16; 2]; BINS]>,
+    /// The two coded bits for each content of the shift register.
+    outputs: [[u8; 2]; 128],
+    coded: Vec<[u8; 2]>,
+    /// For each rate, the coded bit behind each bit of each carrier.
+    sources: [Vec<u16>; Rate::ALL.len()],
 }
 
 impl Encoder {
-    pub fn new(format: CellFormat, key: u32, level: f32) -> Self {
-        // Bins without data read a pair of zeros kept after the last coded bit.
-        let mut sources = vec![[[2 * format.steps() as u16; 2]; BINS]; format.symbols()];
-        for place in placements(format) {
-            sources[place.symbol][place.bin][place.axis] = place.coded_bit as u16;
-        }
+    pub fn new(format: CellFormat, key: u32) -> Self {
+        let sources = Rate::ALL.map(|rate| {
+            let bits = rate.constellation().bits();
+            let mut sources = vec![0; format.carriers(rate) * bits];
+            for place in placements(format, rate) {
+                sources[place.carrier * bits + place.bit] = place.coded_bit as u16;
+            }
+            sources
+        });
         Self {
             frame: Frame::new(format, key),
-            outputs: std::array::from_fn(|register| {
-                code_bits(register).map(|bit| if bit { -level } else { level })
-            }),
-            levels: vec![[0.0; 2]; format.steps() + 1],
+            outputs: std::array::from_fn(|register| code_bits(register).map(u8::from)),
+            coded: vec![[0; 2]; format.steps().next_multiple_of(8)],
             sources,
         }
     }
 
-    /// The data carriers of each symbol of `cell`, which has the format's length.
-    pub fn encode(&mut self, cell: &[u8]) -> impl Iterator<Item = [Complex32; BINS]> {
+    /// Writes the carriers of `cell`, which has the format's length, with a root mean square of `amplitude`.
+    pub fn encode(&mut self, rate: Rate, cell: &[u8], amplitude: f32, points: &mut [Complex32]) {
         self.frame.bytes[..cell.len()].copy_from_slice(cell);
         let checksum = self.frame.checksum();
         self.frame.bytes[cell.len()..].copy_from_slice(&checksum);
         self.frame.toggle_scrambling();
 
-        let (whole_bytes, flush) = self.levels.as_chunks_mut::<8>();
         let mut history = 0;
-        for (byte, levels) in self.frame.bytes.iter().zip(whole_bytes) {
+        for (byte, coded) in
+            self.frame.bytes.iter().chain(&[0]).zip(self.coded.as_chunks_mut::<8>().0)
+        {
             history = history << 8 | usize::from(*byte);
-            *levels = std::array::from_fn(|bit| self.outputs[history >> (7 - bit) & 127]);
-        }
-        for (bit, levels) in flush[..FLUSH_BITS].iter_mut().enumerate() {
-            *levels = self.outputs[history << (bit + 1) & 127];
+            *coded = std::array::from_fn(|bit| self.outputs[history >> (7 - bit) & 127]);
         }
 
-        let levels = self.levels.as_flattened();
-        self.sources.iter().map(move |symbol| {
-            std::array::from_fn(|bin| {
-                Complex32::new(
-                    levels[usize::from(symbol[bin][0])],
-                    levels[usize::from(symbol[bin][1])],
-                )
-            })
-        })
+        let constellation = rate.constellation();
+        let mut levels = [0.0; 8];
+        for (scaled, level) in levels.iter_mut().zip(constellation.levels()) {
+            *scaled = amplitude * constellation.unit() * level;
+        }
+        let map = match constellation.bits() {
+            2 => map::<1>,
+            4 => map::<2>,
+            _ => map::<3>,
+        };
+        map(self.coded.as_flattened(), &self.sources[rate.index()], &levels, points);
     }
 }
 
+fn map<const AXIS_BITS: usize>(
+    coded: &[u8],
+    sources: &[u16],
+    levels: &[f32; 8],
+    points: &mut [Complex32],
+) {
+    let level = |sources: &[u16; AXIS_BITS]| {
+        let number = sources
+            .iter()
+            .fold(0, |number, source| 2 * number + usize::from(coded[usize::from(*source)]));
+        levels[number % 8]
+    };
+    for (point, [re, im]) in points.iter_mut().zip(sources.as_chunks().0.as_chunks().0) {
+        *point = Complex32::new(level(re), level(im));
+    }
+}
+
+/// Where one rate's coded bits lie among a [`Deinterleaver`]'s planes.
+struct Copies {
+    /// The first copy of each coded bit.
+    first: Vec<u32>,
+    /// The coded bit and the place of each further copy.
+    further: Vec<(u32, u32)>,
+}
+
+/// Cuts a burst's soft symbols into cells, and puts each cell's soft bits in the encoder's order.
+pub(super) struct Deinterleaver {
+    format: CellFormat,
+    copies: [Copies; Rate::ALL.len()],
+    /// A zero that stands for what was not sent, then a plane for each of a carrier's bits. The length is a power of
+    /// two, so that a mask does for a bounds check.
+    planes: Vec<i8>,
+    /// The carriers in each plane.
+    held: usize,
+}
+
+impl Deinterleaver {
+    pub fn new(format: CellFormat) -> Self {
+        let copies = Rate::ALL.map(|rate| {
+            let (mut first, mut further) = (vec![0; 2 * format.steps()], Vec::new());
+            for place in placements(format, rate) {
+                let index = (plane_start(format, rate, place.bit) + place.carrier) as u32;
+                match &mut first[place.coded_bit] {
+                    unset @ 0 => *unset = index,
+                    _ => further.push((place.coded_bit as u32, index)),
+                }
+            }
+            Copies { first, further }
+        });
+        let ends = Rate::ALL.map(|rate| plane_start(format, rate, rate.constellation().bits()));
+        let planes = vec![0; ends.into_iter().fold(0, usize::max).next_power_of_two()];
+        Self { format, copies, planes, held: 0 }
+    }
+
+    /// Forgets the last burst.
+    pub fn restart(&mut self) {
+        self.held = 0;
+    }
+
+    /// Whether the next cell takes another symbol.
+    pub fn wants_symbol(&self, rate: Rate) -> bool {
+        self.held < self.format.carriers(rate)
+    }
+
+    pub fn push(&mut self, rate: Rate, symbol: &SoftSymbol) {
+        let planes = self.planes[1..].chunks_exact_mut(plane_length(self.format, rate));
+        for (plane, soft) in planes.zip(&symbol[..rate.constellation().bits()]) {
+            plane[self.held..][..DATA_CARRIERS].copy_from_slice(soft);
+        }
+        self.held += DATA_CARRIERS;
+    }
+
+    /// Takes out the next cell, which must want no symbol, and adds up the copies of each coded bit.
+    pub fn pop(&mut self, rate: Rate, soft: &mut [i8]) {
+        let (copies, mask) = (&self.copies[rate.index()], self.planes.len() - 1);
+        let planes = &self.planes[..=mask];
+        for (soft, index) in soft.iter_mut().zip(&copies.first) {
+            *soft = planes[*index as usize & mask];
+        }
+        for (coded_bit, index) in &copies.further {
+            let soft = &mut soft[*coded_bit as usize];
+            *soft = soft.saturating_add(planes[*index as usize & mask]);
+        }
+
+        let carriers = self.format.carriers(rate);
+        let planes = self.planes[1..].chunks_exact_mut(plane_length(self.format, rate));
+        for plane in planes.take(rate.constellation().bits()) {
+            plane.copy_within(carriers..carriers + DATA_CARRIERS, 0);
+        }
+        self.held -= carriers;
+    }
+}
+
+/// Room for a cell, and for the rest of the symbol that it ends in.
+fn plane_length(format: CellFormat, rate: Rate) -> usize {
+    format.carriers(rate) + DATA_CARRIERS
+}
+
+fn plane_start(format: CellFormat, rate: Rate, bit: usize) -> usize {
+    1 + bit * plane_length(format, rate)
+}
+
+/// The length of a cell's soft bits.
+pub(super) fn soft_blocks(format: CellFormat) -> usize {
+    format.steps().div_ceil(BLOCK_STEPS)
+}
+
+/// Decodes a few cells at a time.
 pub(super) struct Decoder {
     kernel: Kernel,
+    format: CellFormat,
     frame: Frame,
-    /// For each coded bit, the index of its first copy among a cell's flattened soft symbols.
-    first_copies: Vec<u16>,
-    /// The coded bit and the index of each second copy.
-    second_copies: Vec<(u16, u16)>,
-    soft: Vec<[i16; 2]>,
-    decisions: Vec<u64>,
+    decisions: Vec<Decisions>,
+    /// Each byte of the cells side by side.
+    decoded: Vec<[u64; SIDE_BY_SIDE]>,
 }
 
 impl Decoder {
     pub fn new(format: CellFormat, key: u32) -> Self {
-        let (mut first_copies, mut second_copies) = (Vec::new(), Vec::new());
-        for place in placements(format) {
-            let index = ((2 * place.symbol + place.axis) * BINS + place.bin) as u16;
-            if place.coded_bit == first_copies.len() {
-                first_copies.push(index);
-            } else {
-                second_copies.push((place.coded_bit as u16, index));
-            }
-        }
         Self {
             kernel: Kernel::best(),
+            format,
             frame: Frame::new(format, key),
-            first_copies,
-            second_copies,
-            soft: vec![[0; 2]; format.steps()],
-            decisions: vec![0; format.steps()],
+            decisions: vec![Decisions::default(); soft_blocks(format) * BLOCK_STEPS],
+            decoded: vec![[0; SIDE_BY_SIDE]; format.bytes() + CRC_BYTES],
         }
     }
 
-    /// The bytes of the cell made of `symbols`, if its CRC holds.
-    pub fn decode(&mut self, symbols: &[SoftSymbol]) -> Option<&[u8]> {
-        let received = symbols.as_flattened().as_flattened();
-        let soft = self.soft.as_flattened_mut();
-        for (soft, index) in soft.iter_mut().zip(&self.first_copies) {
-            *soft = received[usize::from(*index)];
+    /// Finds the likeliest bytes of up to [`SIDE_BY_SIDE`] cells, whose soft bits lie end to end.
+    pub fn decode(&mut self, soft: &[SoftBlock]) {
+        let blocks = soft_blocks(self.format);
+        for (pair, soft) in soft.chunks(2 * blocks).enumerate() {
+            // An odd cell is paired with itself.
+            self.kernel.trellis(
+                [&soft[..blocks], &soft[soft.len() - blocks..]],
+                pair,
+                &mut self.decisions,
+            );
         }
-        for (coded_bit, index) in &self.second_copies {
-            soft[usize::from(*coded_bit)] += received[usize::from(*index)];
-        }
-        self.kernel.trellis(&self.soft, &mut self.decisions);
-
         // A step's decision is the bit that entered FLUSH_BITS steps before it.
-        let mut state = 0_u32;
-        for (byte, decisions) in
-            self.frame.bytes.iter_mut().zip(self.decisions[FLUSH_BITS..].as_chunks::<8>().0).rev()
-        {
-            *byte = 0;
-            for decision in decisions.iter().rev() {
-                let bit = (decision >> state & 1) as u8;
-                state = state >> 1 | u32::from(bit) << 5;
-                *byte = *byte >> 1 | bit << 7;
-            }
+        self.kernel.trace_back(&self.decisions[FLUSH_BITS..self.format.steps()], &mut self.decoded);
+    }
+
+    /// The bytes of one of the cells just decoded, if its CRC holds.
+    pub fn checked(&mut self, cell: usize) -> Option<&[u8]> {
+        for (byte, decoded) in self.frame.bytes.iter_mut().zip(&self.decoded) {
+            *byte = decoded[cell] as u8;
         }
         self.frame.toggle_scrambling();
         self.frame.bytes.ends_with(&self.frame.checksum()).then(|| self.frame.cell())

@@ -2,25 +2,31 @@
 
 use std::ops::Range;
 
-use super::acquire::{Acquirer, Pilot};
-use super::coding::{Decoder, SoftSymbol};
+use super::acquire::Acquirer;
+use super::coding::{Decoder, Deinterleaver, soft_blocks};
+use super::constellation::MAX_BITS;
 use super::detect::Detector;
 use super::equalise::Equaliser;
 use super::format::CellFormat;
-use super::ofdm::{BINS, Preamble, Transform};
+use super::kernels::{SIDE_BY_SIDE, SoftBlock};
+use super::ofdm::{BINS, DATA_CARRIERS, MAX_ANTENNAS, Preamble, Transform};
+use super::pilot::Pilot;
+use super::rate::Rate;
 use crate::Complex32;
 
-/// Finds bursts and decodes their cells.
+/// Finds bursts and decodes their cells, at any rate and from one antenna or two.
 pub struct Demodulator {
     format: CellFormat,
     detector: Detector,
     acquirer: Acquirer,
     transform: Transform<BINS>,
+    deinterleaver: Deinterleaver,
     decoder: Decoder,
-    soft: Vec<SoftSymbol>,
-    /// For each place in the queue, whether all of its cell was received.
+    /// The queued cells' soft bits, in the encoder's order. From here on, cells of all rates are alike.
+    soft: Vec<SoftBlock>,
+    /// For each position in the queue, whether all of its cell was received.
     whole: Vec<bool>,
-    /// Cells queued, counting those for which there was no place.
+    /// Cells queued, counting those for which there was no room.
     queued: usize,
 }
 
@@ -33,48 +39,83 @@ impl Demodulator {
             detector: Detector::new(preamble),
             acquirer: Acquirer::new(preamble),
             transform: Transform::new(),
+            deinterleaver: Deinterleaver::new(format),
             decoder: Decoder::new(format, key),
-            soft: vec![[[0; BINS]; 2]; max_cells * format.symbols()],
+            soft: vec![SoftBlock::default(); max_cells * soft_blocks(format)],
             whole: vec![false; max_cells],
             queued: 0,
         }
     }
 
-    /// The earliest pilot that lies within `samples` and whose start, rounded, is in `starts`.
-    ///
-    /// The carrier offset may be up to ±0.14 radians a sample. The cost grows with the length of `starts`.
+    /// [`find_pilot_on`](Self::find_pilot_on) one antenna.
     pub fn find_pilot(&mut self, samples: &[Complex32], starts: Range<usize>) -> Option<Pilot> {
-        let wanted = starts.start as f64..starts.end as f64;
-        self.detector.search(samples, starts, |candidate| {
-            self.acquirer
-                .confirm(samples, candidate)
-                .filter(|pilot| wanted.contains(&pilot.start.round()))
-        })
+        self.find_pilot_on(&[samples], starts)
     }
 
-    /// Equalises the first `cells` cells after `pilot`, and queues them for [`decode`](Self::decode).
+    /// The earliest pilot that lies within the samples and whose start, rounded, is in `starts`.
     ///
-    /// `pilot` may be any that was found in these samples. Cells cut off by the end of `samples` are lost.
+    /// `antennas` holds each antenna's samples, on one clock and one oscillator. Antennas past [`MAX_ANTENNAS`] are
+    /// ignored, and so are samples past the end of the shortest. The carrier offset may be up to ±0.14 radians a
+    /// sample. The cost grows with the length of `starts`, and up to 1,024 of them are searched a little harder.
+    pub fn find_pilot_on(
+        &mut self,
+        antennas: &[&[Complex32]],
+        starts: Range<usize>,
+    ) -> Option<Pilot> {
+        let antennas = &antennas[..antennas.len().min(MAX_ANTENNAS)];
+        let length = antennas.iter().map(|samples| samples.len()).min()?;
+        let trimmed: [&[Complex32]; MAX_ANTENNAS] = std::array::from_fn(|index| {
+            antennas.get(index).map_or(&[][..], |samples| &samples[..length])
+        });
+        let antennas = &trimmed[..antennas.len()];
+        self.detector
+            .search(antennas, starts, |candidate| self.acquirer.confirm(antennas, candidate))
+    }
+
+    /// [`queue_at`](Self::queue_at) [`Rate::BASE`], from one antenna.
     pub fn queue(&mut self, samples: &[Complex32], pilot: &Pilot, cells: usize) {
+        self.queue_at(&[samples], pilot, Rate::BASE, cells);
+    }
+
+    /// Equalises the first `cells` cells after `pilot`, which were sent at `rate`, and queues them for
+    /// [`decode`](Self::decode).
+    ///
+    /// `pilot` may be any that was found on these antennas. Cells cut off by the end of the samples are lost.
+    pub fn queue_at(&mut self, antennas: &[&[Complex32]], pilot: &Pilot, rate: Rate, cells: usize) {
         if cells == 0 {
             return;
         }
-        let mut equaliser = Equaliser::new(&mut self.transform, samples, pilot);
-        let places = self.soft.chunks_exact_mut(self.format.symbols()).zip(&mut self.whole);
-        for (symbols, whole) in places.skip(self.queued).take(cells) {
-            *whole = symbols.iter_mut().all(|symbol| equaliser.next_symbol(symbol));
+        let mut equaliser =
+            Equaliser::new(&mut self.transform, antennas, pilot, rate.constellation());
+        let mut symbol = [[0; DATA_CARRIERS]; MAX_BITS];
+        self.deinterleaver.restart();
+        let positions = self.soft.chunks_exact_mut(soft_blocks(self.format)).zip(&mut self.whole);
+        for (soft, whole) in positions.skip(self.queued).take(cells) {
+            while self.deinterleaver.wants_symbol(rate) && equaliser.next_symbol(&mut symbol) {
+                self.deinterleaver.push(rate, &symbol);
+            }
+            *whole = !self.deinterleaver.wants_symbol(rate);
+            if *whole {
+                self.deinterleaver.pop(rate, soft.as_flattened_mut());
+            }
         }
         self.queued = self.queued.saturating_add(cells);
     }
 
     /// Empties the queue. `each` gets every cell's position in it, in order, and the cell's bytes if its CRC holds.
+    ///
+    /// Cells are decoded side by side, so it is fastest to queue all of a slot's bursts first.
     pub fn decode(&mut self, mut each: impl FnMut(usize, Option<&[u8]>)) {
-        let mut places = self.soft.chunks_exact(self.format.symbols()).zip(&self.whole);
-        for position in 0..std::mem::take(&mut self.queued) {
-            match places.next() {
-                Some((symbols, true)) => each(position, self.decoder.decode(symbols)),
-                _ => each(position, None),
+        let queued = std::mem::take(&mut self.queued);
+        let (held, blocks) = (queued.min(self.whole.len()), soft_blocks(self.format));
+        for first in (0..held).step_by(SIDE_BY_SIDE) {
+            let end = held.min(first + SIDE_BY_SIDE);
+            self.decoder.decode(&self.soft[first * blocks..end * blocks]);
+            for position in first..end {
+                let cell = self.decoder.checked(position - first);
+                each(position, cell.filter(|_| self.whole[position]));
             }
         }
+        (held..queued).for_each(|position| each(position, None));
     }
 }

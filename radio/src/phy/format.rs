@@ -1,6 +1,7 @@
 //! The size of a cell, in bytes and on the air.
 
 use super::ofdm::{DATA_CARRIERS, PILOT_SAMPLES, SYMBOL, TAIL_SAMPLES};
+use super::rate::Rate;
 
 const MAX_CELL_BYTES: usize = 1100;
 pub(super) const CRC_BYTES: usize = 4;
@@ -40,12 +41,13 @@ impl CellFormat {
         self.bytes
     }
 
-    /// One cell's airtime.
+    /// One cell's airtime at [`Rate::BASE`]: a place.
     pub fn samples(self) -> usize {
         self.symbols() * SYMBOL
     }
 
-    /// The airtime of a burst of `cells` cells, with its pilot and tail.
+    /// The airtime of a burst of `cells` cells, with its pilot and tail. At another rate than [`Rate::BASE`], pass
+    /// [`Rate::places_for`] the cells.
     pub fn burst_samples(self, cells: usize) -> usize {
         cells.saturating_mul(self.samples()).saturating_add(PILOT_SAMPLES + TAIL_SAMPLES)
     }
@@ -55,7 +57,12 @@ impl CellFormat {
         8 * (self.bytes + CRC_BYTES) + FLUSH_BITS
     }
 
-    pub(super) fn symbols(self) -> usize {
+    /// The data carriers that one cell takes.
+    pub(super) fn carriers(self, rate: Rate) -> usize {
+        rate.cell_carriers(self.symbols() * DATA_CARRIERS)
+    }
+
+    fn symbols(self) -> usize {
         self.steps().div_ceil(DATA_CARRIERS)
     }
 }

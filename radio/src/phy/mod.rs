@@ -1,6 +1,7 @@
 //! The OFDM modem: bytes to bursts of samples, and back.
 //!
-//! A burst is a pilot, any number of cells and a few zeros. Each cell is coded and CRC-checked on its own.
+//! A burst is a pilot, any number of cells and a few zeros. Each cell is coded and CRC-checked on its own, and
+//! all are sent at one [`Rate`]. Either end may have two antennas.
 //! Nothing here does I/O, reads a clock or starts a thread, and only the constructors allocate.
 //!
 //! ```
@@ -19,19 +20,28 @@
 //! ```
 
 mod acquire;
+mod branch;
 mod channel;
 mod coding;
+mod constellation;
+mod delays;
 mod demodulator;
 mod detect;
 mod equalise;
 mod format;
+mod interleave;
 mod kernels;
 mod modulator;
 mod ofdm;
+mod pilot;
+mod ramp;
+mod rate;
+mod repeats;
 
-pub use acquire::Pilot;
 pub use demodulator::Demodulator;
 pub use format::{CellFormat, PhyError};
 pub use kernels::{kernel_name, rotate};
 pub use modulator::Modulator;
-pub use ofdm::{NOMINAL_POWER, PILOT_SAMPLES, Preamble, TAIL_SAMPLES};
+pub use ofdm::{MAX_ANTENNAS, NOMINAL_POWER, PILOT_SAMPLES, Preamble, TAIL_SAMPLES};
+pub use pilot::{AntennaPilot, Pilot};
+pub use rate::Rate;

@@ -1,6 +1,7 @@
 //! The waveform's fixed dimensions, its known symbols and its transforms.
 
 use std::f32::consts::{FRAC_1_SQRT_2, TAU};
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustfft::{Fft, FftPlanner};
@@ -13,6 +14,9 @@ pub const NOMINAL_POWER: f32 = 0.04;
 pub const PILOT_SAMPLES: usize = PILOT_SYMBOLS * SYMBOL;
 /// Zeros that end every burst, so that a radio's filters empty and its output rests at zero.
 pub const TAIL_SAMPLES: usize = 16;
+
+/// The most antennas at one end of a link.
+pub const MAX_ANTENNAS: usize = 2;
 
 pub(super) const BINS: usize = 64;
 pub(super) const PREFIX: usize = 16;
@@ -86,12 +90,8 @@ pub(super) const USED: [f32; BINS] = {
     table
 };
 
-/// The bins that carry data, from the lowest frequency up.
-pub(super) fn data_bins() -> impl Iterator<Item = usize> {
-    (BINS / 2..BINS)
-        .chain(0..BINS / 2)
-        .filter(|bin| USED[*bin] > 0.0 && !REFERENCE_BINS.contains(bin))
-}
+/// The runs of bins that carry data, from the lowest frequency up.
+pub(super) const DATA_RUNS: [Range<usize>; 6] = [38..43, 44..57, 58..64, 1..7, 8..21, 22..27];
 
 /// Well-mixed bits that depend only on `index`.
 pub(super) fn pseudo_random(index: usize) -> u8 {

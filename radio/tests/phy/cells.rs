@@ -2,17 +2,17 @@
 
 use freshair_radio::Complex32;
 use freshair_radio::phy::{
-    CellFormat, Demodulator, Modulator, NOMINAL_POWER, PILOT_SAMPLES, Preamble, TAIL_SAMPLES,
+    CellFormat, Demodulator, Modulator, NOMINAL_POWER, PILOT_SAMPLES, Preamble, Rate, TAIL_SAMPLES,
 };
 
 use crate::air::{Air, KEY, PLAIN, Path, WINDOW, burst, decode_all, random, random_bytes};
 
-const ECHOES: &[Path] = &[(0.0, 0.6, 0.0), (3.4, 0.3, 0.0), (9.7, 0.1, 0.0)];
+pub const ECHOES: &[Path] = &[(0.0, 0.6, 0.0), (3.4, 0.3, 0.0), (9.7, 0.1, 0.0)];
 const LATE_PEAK: &[Path] = &[(0.0, 0.3, 0.0), (10.0, 0.7, 0.0)];
 const WALKING_ECHOES: &[Path] = &[(0.0, 0.6, 15.0), (3.4, 0.3, -15.0), (9.7, 0.1, 5.0)];
 const MOVING_ECHOES: &[Path] = &[(0.0, 0.6, 40.0), (3.4, 0.3, -40.0), (9.7, 0.1, 10.0)];
 /// Two paths that beat, so that the gain swings between 0.63 and 1.26.
-const FLAT_FADING: &[Path] = &[(0.0, 0.9, 50.0), (0.0, 0.1, -50.0)];
+pub const FLAT_FADING: &[Path] = &[(0.0, 0.9, 50.0), (0.0, 0.1, -50.0)];
 
 #[test]
 fn under_one_cell_in_a_hundred_is_lost_through_each_impairment() {
@@ -143,18 +143,25 @@ fn cells_of_several_bursts_come_out_in_queue_order() {
 
 #[test]
 fn only_the_constructors_allocate() {
-    let air = Air { paths: ECHOES, snr_db: 20.0, cells: 32, ..PLAIN };
-    let heard = air.send(&mut random(8));
-    let (mut modulator, mut demodulator) =
-        (Modulator::new(air.format(), air.preamble, KEY), air.demodulator());
-    let mut out = heard.samples.clone();
-    let mut delivered = 0;
-    let allocations = allocation_counter::measure(|| {
-        modulator.modulate(&heard.cells, &mut out);
-        let pilot = demodulator.find_pilot(&heard.samples, 0..usize::MAX).unwrap();
-        assert!(demodulator.find_pilot(&heard.samples, WINDOW.end..usize::MAX).is_none());
-        demodulator.queue(&heard.samples, &pilot, 32);
-        demodulator.decode(|_, cell| delivered += usize::from(cell.is_some()));
-    });
-    assert_eq!((allocations.count_total, delivered), (0, 32));
+    for (rate, antennas) in Rate::ALL.into_iter().flat_map(|rate| [(rate, 1), (rate, 2)]) {
+        let air = Air { paths: ECHOES, snr_db: 30.0, cells: 12, rate, ..PLAIN };
+        let heard = air.send(&mut random(8));
+        let (mut modulator, mut demodulator) =
+            (Modulator::new(air.format(), air.preamble, KEY), air.demodulator());
+        let mut out = [heard.samples.clone(), heard.samples.clone()];
+        let samples = &[&heard.samples[..]; 2][..antennas];
+        let mut delivered = 0;
+        let allocations = allocation_counter::measure(|| {
+            modulator.modulate_at(
+                rate,
+                &heard.cells,
+                &mut out.each_mut().map(Vec::as_mut_slice)[..antennas],
+            );
+            let pilot = demodulator.find_pilot_on(samples, 0..usize::MAX).unwrap();
+            assert!(demodulator.find_pilot_on(samples, WINDOW.end..usize::MAX).is_none());
+            demodulator.queue_at(samples, &pilot, rate, air.cells);
+            demodulator.decode(|_, cell| delivered += usize::from(cell.is_some()));
+        });
+        assert_eq!((allocations.count_total, delivered), (0, air.cells));
+    }
 }

@@ -11,7 +11,7 @@ use crate::air::{
 const BARE: Air = Air { cells: 0, ..PLAIN };
 const EVERYWHERE: std::ops::Range<usize> = 0..usize::MAX;
 
-fn listen(air: &Air, bursts: usize) -> Vec<(Reception, Pilot)> {
+pub fn listen(air: &Air, bursts: usize) -> Vec<(Reception, Pilot)> {
     let (mut random, mut demodulator) = (random(1), air.demodulator());
     let sent = (0..bursts).map(|_| air.send(&mut random));
     sent.filter_map(|heard| {
@@ -21,13 +21,16 @@ fn listen(air: &Air, bursts: usize) -> Vec<(Reception, Pilot)> {
 }
 
 /// The mean and the standard deviation.
-fn moments(heard: &[(Reception, Pilot)], value: impl Fn(&Reception, &Pilot) -> f64) -> (f64, f64) {
+pub fn moments(
+    heard: &[(Reception, Pilot)],
+    value: impl Fn(&Reception, &Pilot) -> f64,
+) -> (f64, f64) {
     let values = || heard.iter().map(|(heard, pilot)| value(heard, pilot));
     let mean = values().sum::<f64>() / heard.len() as f64;
     (mean, (values().map(|value| (value - mean).powi(2)).sum::<f64>() / heard.len() as f64).sqrt())
 }
 
-fn db(ratio: f64) -> f64 {
+pub fn db(ratio: f64) -> f64 {
     10.0 * ratio.log10()
 }
 

@@ -2,10 +2,14 @@
 
 use crate::Complex32;
 use crate::phy::coding::SoftSymbol;
-use crate::phy::ofdm::{BINS, Block, USED};
+use crate::phy::constellation::Constellation::{self, Qam16, Qam64, Qpsk};
+use crate::phy::ofdm::{BINS, Block, DATA_CARRIERS, DATA_RUNS};
 
-/// The largest soft bit. Twice this, for a bit sent twice, keeps the Viterbi metrics within 16 bits.
-pub const SOFT_LIMIT: f32 = 127.0;
+/// Soft-bit steps in one unit of log-likelihood ratio.
+pub(super) const SOFT_STEPS: f32 = 5.0;
+/// Adding this to a small value leaves it rounded, in the low bits. Unlike `round` or a cast, that vectorises.
+const ROUNDER: f32 = 12_582_912.0;
+const LANES: usize = 8;
 
 /// One complex value per bin, with I and Q in separate arrays.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,29 +33,41 @@ impl Split {
     }
 }
 
-/// A symbol times the conjugate of the channel.
+/// A complex value and a power for each bin.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Matched {
+pub struct Bins {
     pub values: Split,
-    /// The energy received on the used carriers.
-    pub energy: f32,
-    /// The sum of |I| + |Q| over `values`.
-    pub magnitude: f32,
+    pub powers: [f32; BINS],
 }
 
-impl Matched {
-    pub const ZERO: Self = Self { values: Split::ZERO, energy: 0.0, magnitude: 0.0 };
+impl Bins {
+    pub const ZERO: Self = Self { values: Split::ZERO, powers: [0.0; BINS] };
 }
 
+/// What was probably sent on each bin.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Decided {
+    /// The point's expected value and its expected power.
+    pub expected: Bins,
+    pub nearest: Split,
+}
+
+impl Decided {
+    pub const ZERO: Self = Self { expected: Bins::ZERO, nearest: Split::ZERO };
+}
+
+/// The sum of `term` over the bins.
 #[inline(always)]
-fn total(values: &[f32; BINS]) -> f32 {
-    let mut lanes = [0.0; 8];
-    for group in values.as_chunks::<8>().0 {
-        for lane in 0..8 {
-            lanes[lane] += group[lane];
+fn total(term: impl Fn(usize) -> f32) -> f32 {
+    let mut lanes = [0.0; LANES];
+    for group in 0..BINS / LANES {
+        for (lane, sum) in lanes.iter_mut().enumerate() {
+            *sum += term(group * LANES + lane);
         }
     }
-    lanes.iter().sum()
+    // Unless the lanes are opaque here, the compiler splits the loop above to suit this sum.
+    let [a, b, c, d, e, f, g, h] = std::hint::black_box(lanes);
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
 }
 
 /// Clamps to ±`bound`, and maps NaN to a bound too.
@@ -61,51 +77,149 @@ fn limit(value: f32, bound: f32) -> f32 {
     if value > -bound { value } else { -bound }
 }
 
+/// Writes `values` times `weights`, and their powers. Returns the sum of the powers.
 #[inline(always)]
-pub fn match_channel(spectrum: &Block, channel: &Split, out: &mut Matched) {
-    let (mut energies, mut magnitudes) = ([0.0; BINS], [0.0; BINS]);
+pub fn weigh(values: &Block, weights: &[f32; BINS], out: &mut Bins) -> f32 {
     for bin in 0..BINS {
-        let matched = spectrum[bin] * channel.get(bin).conj();
-        out.values.set(bin, matched);
-        energies[bin] = spectrum[bin].norm_sqr() * USED[bin];
-        magnitudes[bin] = matched.l1_norm();
+        let value = values[bin] * weights[bin];
+        out.values.set(bin, value);
+        out.powers[bin] = value.norm_sqr();
     }
-    (out.energy, out.magnitude) = (total(&energies), total(&magnitudes));
+    total(|bin| out.powers[bin])
 }
 
-/// Writes each bit's expected sign, tanh(`scale` value). Returns the sum of Im(`matched` conj(`decided`)).
+/// Adds one antenna by maximum ratio: `weight` `received` conj(`channel`), and `weight` times the channel's power.
 #[inline(always)]
-pub fn soft_decide(matched: &Split, scale: f32, decided: &mut Split) -> f32 {
-    // A Padé approximant, within 0.025 of tanh, that reaches exactly 1 at 3.
-    let tanh = |value: f32| {
-        let value = limit(value * scale, 3.0);
-        value * (27.0 + value * value) / (27.0 + 9.0 * value * value)
-    };
+pub fn combine(received: &Split, channel: &Bins, weight: f32, combined: &mut Bins) {
+    for bin in 0..BINS {
+        let matched = received.get(bin) * channel.values.get(bin).conj();
+        combined.values.set(bin, combined.values.get(bin) + matched * weight);
+        combined.powers[bin] += channel.powers[bin] * weight;
+    }
+}
+
+/// Weighs the two nearest levels on each axis. `combined` is weighted by the noise, so its powers are SNRs.
+#[inline(always)]
+pub fn decide(combined: &Bins, constellation: Constellation, out: &mut Decided) {
+    match constellation {
+        Qpsk => decide_within::<0>(combined, Qpsk.unit(), out),
+        Qam16 => decide_within::<1>(combined, Qam16.unit(), out),
+        Qam64 => decide_within::<3>(combined, Qam64.unit(), out),
+    }
+}
+
+/// Each axis has this many boundaries between levels on each side of the one at zero.
+#[inline(always)]
+fn decide_within<const BOUNDARIES: usize>(combined: &Bins, unit: f32, out: &mut Decided) {
+    for bin in 0..BINS {
+        let snr = combined.powers[bin];
+        let per_spacing = (2.0 * unit * snr + f32::MIN_POSITIVE).recip();
+        let (mut expected, mut nearest, mut power) = ([0.0; 2], [0.0; 2], 0.0);
+        for (axis, value) in
+            [combined.values.re[bin], combined.values.im[bin]].into_iter().enumerate()
+        {
+            let (boundary, beyond) = if BOUNDARIES == 0 {
+                (-0.0, value)
+            } else {
+                let boundary = 2.0
+                    * unit
+                    * (limit(value * per_spacing, BOUNDARIES as f32) + ROUNDER - ROUNDER);
+                (boundary, value - boundary * snr)
+            };
+            // A Padé approximant, within 0.025 of tanh, that reaches exactly 1 at 3.
+            let odds = limit(2.0 * unit * beyond, 3.0);
+            let lean = unit * odds * (27.0 + odds * odds) / (27.0 + 9.0 * odds * odds);
+            expected[axis] = boundary + lean;
+            nearest[axis] = boundary + unit.copysign(beyond);
+            power += unit * unit
+                + if BOUNDARIES == 0 { 0.0 } else { boundary * (boundary + 2.0 * lean) };
+        }
+        out.expected.values.set(bin, Complex32::new(expected[0], expected[1]));
+        out.expected.powers[bin] = power;
+        out.nearest.set(bin, Complex32::new(nearest[0], nearest[1]));
+    }
+}
+
+/// The energy by which `received` differs from `points` sent through `channel`.
+#[inline(always)]
+pub fn misfit(received: &Split, channel: &Split, points: &Split) -> f32 {
     let mut errors = [0.0; BINS];
     for (bin, error) in errors.iter_mut().enumerate() {
-        let (re, im) = (tanh(matched.re[bin]), tanh(matched.im[bin]));
-        decided.set(bin, Complex32::new(re, im));
-        *error = matched.im[bin] * re - matched.re[bin] * im;
+        *error = (received.get(bin) - channel.get(bin) * points.get(bin)).norm_sqr();
     }
-    total(&errors)
+    total(|bin| errors[bin])
 }
 
-/// Adds `weight` `spectrum` conj(`decided`) to `total`.
+/// Adds to `surprise` the pull of one symbol on each bin of the channel, which is `weight` (`received` conj(point) -
+/// `channel` power). Returns its sum times conj(`channel`): the pull on a gain that all bins share.
 #[inline(always)]
-pub fn accumulate(spectrum: &Block, decided: &Split, weight: f32, total: &mut Split) {
-    for (bin, value) in spectrum.iter().enumerate() {
-        total.set(bin, total.get(bin) + value * decided.get(bin).conj() * weight);
-    }
-}
-
-/// Rounds `matched` times `scale` to integers within ±[`SOFT_LIMIT`].
-#[inline(always)]
-pub fn soft_bits(matched: &Split, scale: Complex32, out: &mut SoftSymbol) {
-    // Adding 1.5 × 2²³ leaves the rounded value in the low bits. Unlike a saturating cast, this vectorises.
-    let round = |value: f32| (limit(value, SOFT_LIMIT) + 12_582_912.0).to_bits() as i16;
-    let [re, im] = out;
+pub fn learn(
+    received: &Split,
+    channel: &Split,
+    expected: &Bins,
+    weight: f32,
+    surprise: &mut Split,
+) -> Complex32 {
+    let mut shared = Split::ZERO;
     for bin in 0..BINS {
-        let value = matched.get(bin) * scale;
-        (re[bin], im[bin]) = (round(value.re), round(value.im));
+        let seen = received.get(bin) * expected.values.get(bin).conj();
+        let pull = (seen - channel.get(bin) * expected.powers[bin]) * weight;
+        surprise.set(bin, surprise.get(bin) + pull);
+        shared.set(bin, pull * channel.get(bin).conj());
+    }
+    Complex32::new(total(|bin| shared.re[bin]), total(|bin| shared.im[bin]))
+}
+
+/// The data carriers' soft bits, by the nearest boundary of each bit, after multiplying the values by `correction`.
+#[inline(always)]
+pub fn soft_bits(
+    combined: &Bins,
+    constellation: Constellation,
+    correction: Complex32,
+    out: &mut SoftSymbol,
+) {
+    match constellation {
+        Qpsk => fold_axes::<1>(combined, Qpsk.unit(), correction, out),
+        Qam16 => fold_axes::<2>(combined, Qam16.unit(), correction, out),
+        Qam64 => fold_axes::<3>(combined, Qam64.unit(), correction, out),
+    }
+}
+
+/// In a Gray code, each bit of an axis is the sign of the bit before it, folded about the middle of its range.
+#[inline(always)]
+fn fold_axes<const AXIS_BITS: usize>(
+    combined: &Bins,
+    unit: f32,
+    correction: Complex32,
+    out: &mut SoftSymbol,
+) {
+    let scale = SOFT_STEPS * 4.0 * unit;
+    let correction = correction * scale;
+    let mut axes = Split::ZERO;
+    for bin in 0..BINS {
+        axes.set(bin, combined.values.get(bin) * correction);
+    }
+    for (axis, values) in [&mut axes.re, &mut axes.im].into_iter().enumerate() {
+        for bit in 0..AXIS_BITS {
+            let middle = scale * unit * (1 << (AXIS_BITS - 1 - bit)) as f32;
+            let mut soft = [0; BINS];
+            for bin in 0..BINS {
+                let rounded = (limit(values[bin], 127.0) + ROUNDER).to_bits() as i32
+                    - ROUNDER.to_bits() as i32;
+                // The clamp changes nothing, but lets the compiler narrow with a saturating pack.
+                soft[bin] = rounded.clamp(-128, 127) as i8;
+                values[bin] = middle * combined.powers[bin] - values[bin].abs();
+            }
+            gather_data(&soft, &mut out[axis * AXIS_BITS + bit]);
+        }
+    }
+}
+
+#[inline(always)]
+fn gather_data(bins: &[i8; BINS], out: &mut [i8; DATA_CARRIERS]) {
+    let mut next = 0;
+    for run in &DATA_RUNS {
+        out[next..next + run.len()].copy_from_slice(&bins[run.clone()]);
+        next += run.len();
     }
 }

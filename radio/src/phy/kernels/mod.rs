@@ -8,13 +8,16 @@ mod demap;
 mod tests;
 mod vector;
 mod viterbi;
+#[cfg(target_arch = "x86_64")]
+mod viterbi_avx2;
 
-pub(super) use demap::{Matched, Split};
+pub(super) use demap::{Bins, Decided, Split};
 pub(super) use vector::{CHUNK, ChunkSums};
-pub(super) use viterbi::code_bits;
+pub(super) use viterbi::{BLOCK_STEPS, Decisions, SIDE_BY_SIDE, SoftBlock, code_bits};
 
 use super::coding::SoftSymbol;
-use super::ofdm::Block;
+use super::constellation::Constellation;
+use super::ofdm::{BINS, Block};
 use crate::Complex32;
 
 /// A set of kernels that this processor can run.
@@ -58,20 +61,34 @@ impl Kernel {
         vector::sum(values: &Block) -> Complex32;
         vector::add_scaled(total: &mut Block, values: &Block, offset: Complex32, scale: Complex32);
         vector::mix(values: &Block, offset: Complex32, scale: Complex32, mixer: &Block, out: &mut Block);
-        demap::match_channel(spectrum: &Block, channel: &Split, out: &mut Matched);
-        demap::soft_decide(matched: &Split, scale: f32, decided: &mut Split) -> f32;
-        demap::accumulate(spectrum: &Block, decided: &Split, weight: f32, total: &mut Split);
-        demap::soft_bits(matched: &Split, scale: Complex32, out: &mut SoftSymbol);
+        vector::add_powers(total: &mut [f32; BINS], values: &Block, scale: f32);
+        vector::phasors(step: f32, negative_from: usize) -> Block;
+        demap::weigh(values: &Block, weights: &[f32; BINS], out: &mut Bins) -> f32;
+        demap::combine(received: &Split, channel: &Bins, weight: f32, combined: &mut Bins);
+        demap::decide(combined: &Bins, constellation: Constellation, out: &mut Decided);
+        demap::misfit(received: &Split, channel: &Split, points: &Split) -> f32;
+        demap::learn(received: &Split, channel: &Split, expected: &Bins, weight: f32, surprise: &mut Split) -> Complex32;
+        demap::soft_bits(combined: &Bins, constellation: Constellation, correction: Complex32, out: &mut SoftSymbol);
     }
 
-    /// The Viterbi forward pass. Bit `s` of a step's decision is the oldest bit of the best predecessor of state `s`.
-    pub fn trellis(self, soft: &[[i16; 2]], decisions: &mut [u64]) {
+    /// The Viterbi forward pass of two equally long cells, which writes that pair's part of each step's decisions.
+    pub fn trellis(self, cells: [&[SoftBlock]; 2], pair: usize, decisions: &mut [Decisions]) {
         #[cfg(target_arch = "x86_64")]
         if self.avx2 {
             // SAFETY: `avx2` is set only when the processor has AVX2.
-            return unsafe { viterbi::trellis_avx2(soft, decisions) };
+            return unsafe { viterbi_avx2::trellis(cells, pair, decisions) };
         }
-        viterbi::trellis(soft, decisions);
+        viterbi::trellis(cells, pair, decisions);
+    }
+
+    /// See [`viterbi::trace_back`].
+    pub fn trace_back(self, decisions: &[Decisions], bytes: &mut [[u64; SIDE_BY_SIDE]]) {
+        #[cfg(target_arch = "x86_64")]
+        if self.avx2 {
+            // SAFETY: `avx2` is set only when the processor has AVX2.
+            return unsafe { viterbi_avx2::trace_back(decisions, bytes) };
+        }
+        viterbi::trace_back(decisions, bytes);
     }
 }
 

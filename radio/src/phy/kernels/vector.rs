@@ -124,3 +124,35 @@ pub fn mix(values: &Block, offset: Complex32, scale: Complex32, mixer: &Block, o
         out[index] = (values[index] - offset) * scale * mixer[index];
     }
 }
+
+/// Adds the power of each value, times `scale`, to `total`.
+#[inline(always)]
+pub fn add_powers(total: &mut [f32; BINS], values: &Block, scale: f32) {
+    for index in 0..BINS {
+        total[index] += values[index].norm_sqr() * scale;
+    }
+}
+
+/// exp(j `step` n) for the 64 whole n from zero, of which those from `negative_from` on stand for n - 64.
+#[inline(always)]
+pub fn phasors(step: f32, negative_from: usize) -> Block {
+    const RUN: usize = 8;
+    let powers = |base: Complex32| {
+        let mut powers = [Complex32::ONE; RUN + 1];
+        powers[1] = base;
+        for index in 2..=RUN {
+            powers[index] = powers[index / 2] * powers[index - index / 2];
+        }
+        powers
+    };
+    let fine = powers(Complex32::cis(step));
+    let coarse = powers(fine[RUN]);
+    let mut out = [Complex32::ZERO; BINS];
+    for (run, out) in out.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
+        let start = if run * RUN < negative_from { coarse[run] } else { coarse[RUN - run].conj() };
+        for index in 0..RUN {
+            out[index] = fine[index] * start;
+        }
+    }
+    out
+}
