@@ -1,7 +1,8 @@
-//! Compiles the C++ shim that offers the mock as a SoapySDR driver.
+//! Compiles the C++ shim, which offers the mock as a SoapySDR driver and catches real drivers' crashes.
 
 fn main() {
     println!("cargo::rerun-if-changed=shim/driver.cpp");
+    println!("cargo::rerun-if-changed=shim/process.cpp");
     #[cfg(feature = "soapy")]
     compile_shim();
 }
@@ -20,5 +21,9 @@ fn compile_shim() {
     if let Ok(library) = pkg_config::Config::new().cargo_metadata(false).probe("SoapySDR") {
         build.includes(library.include_paths);
     }
-    build.cpp(true).std("c++14").file("shim/driver.cpp").compile("freshair_shim");
+    build
+        .cpp(true)
+        .std("c++14")
+        .files(["shim/driver.cpp", "shim/process.cpp"])
+        .compile("freshair_shim");
 }

@@ -3,7 +3,6 @@
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
-#include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <sstream>
 #include <stdexcept>
@@ -61,13 +60,22 @@ public:
     void setGain(int way, size_t, double value) override { number("set gain", way, value); }
     double getGain(int way, size_t) const override { return number("gain", way); }
     Range getGainRange(int way, size_t) const override { return range("gains", way); }
+    bool hasGainMode(int way, size_t) const override { return way == SOAPY_SDR_RX; }
+    void setGainMode(int, size_t, bool automatic) override {
+        if (!automatic) number("fix gain");
+    }
 
     Names listFrequencies(int, size_t) const override { return {"RF"}; }
-    void setFrequency(int way, size_t, double value, const Kwargs &) override { number("set frequency", way, value); }
-    void setFrequency(int way, size_t, const std::string &, double value, const Kwargs &) override {
-        number("set frequency", way, value);
+    void setFrequency(int way, size_t, double value, const Kwargs &arguments) override {
+        const auto offset = arguments.find("OFFSET");
+        ask("tune", way, "", {{value, offset == arguments.end() ? 0 : std::stod(offset->second)}, 0});
     }
-    double getFrequency(int way, size_t, const std::string &) const override { return number("frequency", way); }
+    void setFrequency(int way, size_t, const std::string &name, double value, const Kwargs &) override {
+        number(name == "BB" ? "set mixer" : "set frequency", way, value);
+    }
+    double getFrequency(int way, size_t, const std::string &name) const override {
+        return number(name == "BB" ? "mixer" : "frequency", way);
+    }
     RangeList getFrequencyRange(int way, size_t, const std::string &) const override {
         return {range("frequencies", way)};
     }
@@ -77,6 +85,8 @@ public:
     RangeList getSampleRateRange(int way, size_t) const override { return {range("rates", way)}; }
     void setBandwidth(int way, size_t, double value) override { number("set bandwidth", way, value); }
     double getBandwidth(int way, size_t) const override { return number("bandwidth", way); }
+    RangeList getBandwidthRange(int way, size_t) const override { return {range("bandwidths", way)}; }
+    void writeSetting(const std::string &key, const std::string &) override { text("setting", SOAPY_SDR_RX, key); }
 
     Names listClockSources() const override { return names("clock sources"); }
     void setClockSource(const std::string &name) override { text("set clock source", SOAPY_SDR_RX, name); }
@@ -100,7 +110,7 @@ public:
             throw std::runtime_error("the mock streams CF32 on channel 0 only");
         return reinterpret_cast<Stream *>(&ways[way == SOAPY_SDR_RX]);
     }
-    void closeStream(Stream *) override {}
+    void closeStream(Stream *stream) override { number("close", wayOf(stream)); }
     size_t getStreamMTU(Stream *) const override { return size_t(number("mtu")); }
     int activateStream(Stream *stream, int flags, long long, size_t) override {
         return flags != 0 ? SOAPY_SDR_NOT_SUPPORTED : int(number("activate", wayOf(stream)));
@@ -180,8 +190,4 @@ SoapySDR::Device *make(const Kwargs &arguments) { return new Mock(arguments); }
 extern "C" void freshair_shim_register(const Calls *table) {
     calls = *table;
     static SoapySDR::Registry registry(NAME, find, make, SOAPY_SDR_ABI_VERSION);
-}
-
-extern "C" void freshair_shim_route_logs(void (*handler)(SoapySDRLogLevel, const char *)) {
-    SoapySDR::registerLogHandler(handler);
 }

@@ -11,6 +11,9 @@ radio = SoapySDR.Device("driver=freshair_mock,profile=x300,clock=virtual")
 for direction in (SOAPY_SDR_RX, SOAPY_SDR_TX):
     radio.setSampleRate(direction, 0, RATE)
 rx, tx = (radio.setupStream(direction, SOAPY_SDR_CF32) for direction in (SOAPY_SDR_RX, SOAPY_SDR_TX))
+# SoapySDRServer reads before it activates.
+early = array.array("f", [0.0, 0.0])
+assert radio.readStream(rx, [early.buffer_info()[0]], 1, timeoutUs=1000).ret == SoapySDR.SOAPY_SDR_TIMEOUT
 radio.activateStream(rx)
 radio.activateStream(tx)
 

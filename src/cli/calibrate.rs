@@ -8,7 +8,7 @@ use clap::Args;
 
 use super::args::{ClockArg, Overrides};
 use super::output::{Outcome, print};
-use super::signals::stop_flag;
+use super::signals::{exit_if_driver_is_lost, stop_flag};
 use super::table::{Table, printable};
 use crate::RunError;
 use crate::config::calibration::Calibration;
@@ -56,6 +56,7 @@ pub(super) fn calibrate(args: &CalibrateArgs) -> Outcome {
         )
     })?;
 
+    exit_if_driver_is_lost();
     let profile = calibrate::calibrate(&config, args.clock.into(), command_line(), &stop)?;
     let text = toml::to_string(&profile).map_err(io::Error::other);
     text.and_then(|text| write_new(&args.out, &text))

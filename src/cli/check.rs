@@ -34,6 +34,7 @@ pub(super) struct CheckArgs {
 
 pub(super) fn check(args: &CheckArgs) -> Outcome {
     let config = args.overrides.load(&args.config)?;
+    crate::runtime::air::check_mock(&config)?;
     let (network, assessment) = (&config.network, Assessment::of(&config));
     let needed = Layout::guard_needed(assessment.jitter_samples);
     let guard = needed.min(network.layout.widest_guard());

@@ -11,7 +11,7 @@ use tracing::Level;
 
 use super::table::printable;
 
-const QUEUED_LINES: usize = 512;
+const QUEUED_LINES: usize = 4096;
 
 static DROPPED: AtomicU64 = AtomicU64::new(0);
 /// The lines that wait while something else has the whole terminal.

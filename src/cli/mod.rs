@@ -88,6 +88,7 @@ enum Command {
 /// The `freshair` program.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    freshair_radio::device::prepare_process(cli.verbose);
     // A limit on the size of files must fail a write, as a full disk does, and not kill the process.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     let log = logging::start(cli.verbose);
@@ -111,7 +112,7 @@ pub fn main() -> ExitCode {
         }
     };
     drop(log);
-    ExitCode::from(outcome.map_or_else(report, |exit| exit as u8))
+    signals::exit(outcome.map_or_else(report, |exit| exit as u8))
 }
 
 fn report(error: RunError) -> u8 {

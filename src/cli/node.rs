@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::args::{ClockArg, Overrides, slots_parser};
 use super::output::{Outcome, print};
-use super::signals::stop_flag;
+use super::signals::{exit_if_driver_is_lost, stop_flag};
 use crate::Clock;
 use crate::config::ConfigError;
 use crate::runtime::air;
@@ -50,6 +50,7 @@ pub(super) fn node(args: &NodeArgs) -> Outcome {
         return Err(ConfigError::new(place("radio.device"), cause).into());
     }
     let stop = stop_flag()?;
+    exit_if_driver_is_lost();
     let radio =
         air::open_radio(&config, Clock::from(args.clock).kind(), Some(sensor), None, &stop)?;
     let mut node = NodeRun::new(&config, sensor, radio)?;

@@ -85,7 +85,7 @@ fn describe(summary: &Summary, out: &Path) -> String {
         Stopped::Interrupted => "Interrupted after",
         Stopped::Fault => "Stopped by a fault after",
     };
-    let folder = format!("Run folder: {}\n", out.display());
+    let folder = format!("{}Run folder: {}\n", radio_trouble(summary), out.display());
     if *slots == 0 {
         return format!("{ended} 0 slots, in the warm-up.\n{folder}");
     }
@@ -103,6 +103,26 @@ fn describe(summary: &Summary, out: &Path) -> String {
         sensor_table(summary),
         stage_table(summary),
     )
+}
+
+/// A line on what the radio lost or refused, if anything.
+fn radio_trouble(summary: &Summary) -> String {
+    let counts = [
+        ("receive", "lost_samples", "samples lost"),
+        ("receive", "gaps", "gaps"),
+        ("receive", "time_jumps", "clock jumps"),
+        ("receive", "restarts", "restarts"),
+        ("transmit", "late", "reports of late packets"),
+        ("transmit", "failed", "bursts cut short"),
+    ];
+    let told = counts.iter().filter_map(|&(side, key, what)| {
+        let count = summary.radio[side][key].as_u64().filter(|count| *count > 0)?;
+        Some(format!("{what}: {count}"))
+    });
+    match told.collect::<Vec<_>>().join(", ") {
+        text if text.is_empty() => text,
+        text => format!("Radio: {text}.\n"),
+    }
 }
 
 fn sensor_table(summary: &Summary) -> Table {

@@ -4,20 +4,32 @@
 use std::ops::Range;
 
 use freshair_radio::Complex32;
-use freshair_radio::phy::NOMINAL_POWER;
+use freshair_radio::phy::{NOMINAL_POWER, Pilot};
 
 use super::noise_floor::{LOUD, NoiseFloor, variance};
 use crate::frame::{BEACON_START, BeaconReader, Network, Slot};
 
-/// Beacons in a row that must agree before a delay is believed, or go missing before it is doubted.
+/// Beacons in a row that must agree before a delay is believed.
 const AGREEING: u32 = 3;
 /// Two delays agree when they differ by no more than this many samples.
 const AGREEMENT_SAMPLES: f64 = 1.5;
+/// A beacon this far from its place is no jitter: its frame is spoilt, and the delay is changed at once.
+const STEP_SAMPLES: f64 = 16.0;
+/// A missing beacon is at once looked for this far to either side, or for its own length.
+const REACH_SAMPLES: usize = 1024;
 /// The noise while we transmit is believed only if it is this much above the idle noise, which is
 /// measured on more samples.
 const KEYED_EXCESS: f64 = 1.1;
 /// From this SNR on, a beacon cannot be mistaken for silence.
 const CLEAR_SNR: f64 = 4.0;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Instead {
+    Silence,
+    /// The beacon, with I and Q swapped.
+    Swapped,
+    Unreadable,
+}
 
 pub(crate) struct Loopback {
     reader: BeaconReader,
@@ -25,6 +37,14 @@ pub(crate) struct Loopback {
     /// A delay that differs from the one in use, and the beacons in a row that showed it.
     candidate: (f64, u32),
     missing: u64,
+    /// The end of the slot before, and room for the start of this one.
+    seam: Vec<Complex32>,
+    reach: usize,
+    /// The slot whose end is in `seam`.
+    seam_slot: Option<Slot>,
+    displaced: Option<Slot>,
+    /// What was in place of the last beacon that the warm-up missed.
+    pub(crate) instead: Instead,
     /// Where in a slot the beacon is, and the zeros that follow it while it is being measured.
     beacon: Range<usize>,
     zeros: Range<usize>,
@@ -39,11 +59,20 @@ pub(crate) struct Loopback {
 impl Loopback {
     pub(crate) fn new(network: &Network) -> Self {
         let beacon_end = BEACON_START + network.layout.beacon_samples;
+        let reach = REACH_SAMPLES.max(beacon_end).min(network.layout.slot_samples);
         Self {
             reader: BeaconReader::new(network),
             delay_samples: None,
             candidate: (0.0, 0),
             missing: 0,
+            seam: vec![
+                Complex32::ZERO;
+                reach + (reach + beacon_end).min(network.layout.slot_samples)
+            ],
+            reach,
+            seam_slot: None,
+            displaced: None,
+            instead: Instead::Silence,
             beacon: BEACON_START..beacon_end,
             zeros: beacon_end + BEACON_START..network.layout.usable_samples(),
             idle_noise: NoiseFloor::new(),
@@ -69,28 +98,87 @@ impl Loopback {
         measuring: bool,
     ) {
         let near = self.reader.find(samples, BEACON_START / 2..BEACON_START * 3 / 2);
-        let searching = self.delay_samples.is_none() || self.missing >= AGREEING.into();
-        // A search of the whole slot is slow, so once the delay is known only some slots have one.
-        let wide = searching && (measuring || self.missing % 2 == 1 || self.candidate.1 > 0);
-        let pilot = near.or_else(|| wide.then(|| self.reader.find(samples, 0..samples.len()))?);
-        let Some(pilot) = pilot else {
-            self.missing += 1;
-            self.candidate.1 = 0;
-            return;
-        };
-        let delay = advance_samples as f64 + pilot.start - BEACON_START as f64;
-        if self.delay_samples.is_some_and(|known| (delay - known as f64).abs() <= 0.9) {
-            (self.missing, self.candidate.1) = (0, 0);
-            if measuring {
-                self.power = (self.power.0 + f64::from(pilot.signal_power), self.power.1 + 1);
-                if near.is_some() {
-                    self.keyed_noise.hear(&samples[self.zeros.clone()]);
+        let delay_at = |start: f64| advance_samples as f64 + start - BEACON_START as f64;
+        let known = self.delay_samples;
+        let as_known =
+            |start| known.is_some_and(|known| (delay_at(start) - known as f64).abs() <= 0.9);
+        let found = near
+            .filter(|pilot| {
+                as_known(pilot.start) || named(&mut self.reader, samples, pilot) == Some(slot)
+            })
+            .map(|pilot| (pilot.start, pilot))
+            .or_else(|| self.search(slot, samples, measuring));
+        match found {
+            None => {
+                (self.missing, self.candidate.1) = (self.missing + 1, 0);
+                if measuring {
+                    self.instead = self.diagnose(slot, samples);
                 }
             }
-        } else if self.reader.read(samples, &pilot).is_ok_and(|beacon| beacon.slot == slot) {
-            self.consider(delay);
+            Some((start, pilot)) => {
+                if (start - BEACON_START as f64).abs() > STEP_SAMPLES {
+                    self.displaced = Some(slot);
+                }
+                if !as_known(start) {
+                    self.consider(delay_at(start));
+                } else {
+                    (self.missing, self.candidate.1) = (0, 0);
+                    if measuring {
+                        self.power =
+                            (self.power.0 + f64::from(pilot.signal_power), self.power.1 + 1);
+                    }
+                    if measuring && near.is_some() {
+                        self.keyed_noise.hear(&samples[self.zeros.clone()]);
+                    }
+                }
+            }
+        }
+        self.seam[..self.reach].copy_from_slice(&samples[samples.len() - self.reach..]);
+        self.seam_slot = Some(slot);
+    }
+
+    /// Looks for a beacon that is out of its place. Returns its start, from the start of its slot.
+    fn search(
+        &mut self,
+        slot: Slot,
+        samples: &[Complex32],
+        measuring: bool,
+    ) -> Option<(f64, Pilot)> {
+        let Self { reader, seam, reach, .. } = self;
+        let (before, head) = seam.split_at_mut(*reach);
+        if self.seam_slot != Some(slot - 1) {
+            before.fill(Complex32::ZERO);
+        }
+        head.copy_from_slice(&samples[..head.len()]);
+        if let Some(pilot) = reader.find(seam, 0..2 * *reach)
+            && named(reader, seam, &pilot) == Some(slot)
+        {
+            return Some((pilot.start - *reach as f64, pilot));
+        }
+        // A search of the whole slot is slow, so once the delay is known only some slots have one.
+        let doubted = self.delay_samples.is_none() || self.missing >= 1;
+        if !doubted || !(measuring || self.missing % 2 == 1 || self.candidate.1 > 0) {
+            return None;
+        }
+        let pilot = reader.find(samples, 0..samples.len())?;
+        match named(reader, samples, &pilot)? {
+            named if named == slot => Some((pilot.start, pilot)),
+            named if named == slot + 1 => Some((pilot.start - samples.len() as f64, pilot)),
+            _ => None,
+        }
+    }
+
+    /// Follows a [`search`](Self::search) that found nothing.
+    fn diagnose(&mut self, slot: Slot, samples: &[Complex32]) -> Instead {
+        let Self { reader, seam, reach, .. } = self;
+        seam.iter_mut().for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
+        let pilot = reader.find(seam, 0..2 * *reach);
+        if pilot.is_some_and(|pilot| named(reader, seam, &pilot) == Some(slot)) {
+            Instead::Swapped
+        } else if self.is_silent(&samples[self.beacon.clone()]) {
+            Instead::Silence
         } else {
-            self.missing += 1;
+            Instead::Unreadable
         }
     }
 
@@ -98,7 +186,12 @@ impl Loopback {
         let (mean, count) = self.candidate;
         let count = if (delay - mean).abs() <= AGREEMENT_SAMPLES { count + 1 } else { 1 };
         self.candidate = (mean + (delay - mean) / f64::from(count), count);
-        if count >= AGREEING {
+        // A far beacon may be a single late one, which some radios send. Following it could put
+        // every later frame in the past.
+        let near_step =
+            |known: i64| (STEP_SAMPLES..self.reach as f64).contains(&(delay - known as f64).abs());
+        let stepped = self.delay_samples.is_some_and(near_step);
+        if count >= AGREEING || stepped {
             self.delay_samples = Some(self.candidate.0.round() as i64);
             (self.missing, self.candidate.1) = (0, 0);
         }
@@ -107,6 +200,11 @@ impl Loopback {
     /// How much later than its stamp a sample comes back.
     pub(crate) fn delay_samples(&self) -> Option<i64> {
         self.delay_samples
+    }
+
+    /// Whether the frame of `slot` came back so far from its place that its bursts missed theirs.
+    pub(crate) fn displaced(&self, slot: Slot) -> bool {
+        self.displaced == Some(slot)
     }
 
     /// Beacons in a row that were sent and not heard.
@@ -152,4 +250,9 @@ impl Loopback {
             && lost.is_none_or(|lost| lost.start >= self.beacon.end)
             && self.is_silent(&samples[self.beacon.clone()])
     }
+}
+
+/// The slot that the beacon behind `pilot` names, if it is ours and whole.
+fn named(reader: &mut BeaconReader, samples: &[Complex32], pilot: &Pilot) -> Option<Slot> {
+    reader.read(samples, pilot).ok().map(|beacon| beacon.slot)
 }

@@ -29,7 +29,7 @@ use decision::InFlight;
 use freshness::Freshness;
 use guard::Guard;
 pub(crate) use listener::{Heard, HeardCell, Listener};
-pub(crate) use loopback::Loopback;
+pub(crate) use loopback::{Instead, Loopback};
 pub(crate) use outcome::{SensorOutcome, SlotOutcome};
 use ranging::Ranging;
 

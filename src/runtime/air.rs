@@ -39,6 +39,15 @@ pub(crate) fn is_private(config: &Config) -> bool {
     device::is_mock(name) && !name.split(',').any(|part| part.trim().starts_with("air="))
 }
 
+/// Refuses what the config's own mock would refuse at opening. No other radio is touched.
+pub(crate) fn check_mock(config: &Config) -> Result<(), DeviceError> {
+    let open = || open_radio(config, ClockKind::Virtual, None, None, &Arc::default());
+    match is_private(config).then(open) {
+        Some(Err(error @ DeviceError::Setting(_))) => Err(error),
+        _ => Ok(()),
+    }
+}
+
 /// Opens the controller's radio, or that of the remote sensor `node`.
 pub(crate) fn open_radio(
     config: &Config,

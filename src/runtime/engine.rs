@@ -183,9 +183,19 @@ impl<'a> Engine<'a> {
         let built = self.built[place].take();
         let mut times = built.map_or_else(StageTimes::default, |built| built.times);
         let submitted = self.fates.close(*slot, &mut times);
+        if lost.is_none() {
+            self.warm_up.hear(
+                *slot,
+                samples,
+                built.filter(|_| submitted).map(|built| built.advance_samples),
+            );
+        }
         // A device discards what reaches it late, often without a word. Bursts that it did send
         // are known by their pilots.
-        let sent = submitted && !self.warm_up.loopback.shows_no_beacon(samples, lost.as_ref());
+        let loopback = &self.warm_up.loopback;
+        let sent = submitted
+            && !loopback.displaced(*slot)
+            && !loopback.shows_no_beacon(samples, lost.as_ref());
         if let Some(built) = built.filter(|_| times.get(Stage::Total).is_none()) {
             // The transmit thread is stuck, and has been for at least this long.
             times.set(Stage::Total, built.began.elapsed());
@@ -197,13 +207,6 @@ impl<'a> Engine<'a> {
             if self.fates.is_dropped(later) {
                 self.controller.frame_dropped(later);
             }
-        }
-        if lost.is_none() {
-            self.warm_up.hear(
-                *slot,
-                samples,
-                built.filter(|_| submitted).map(|built| built.advance_samples),
-            );
         }
         if let Some(plan) = self.controller.plan(*slot) {
             self.listener.listen(samples, plan, lost.as_ref());

@@ -1,6 +1,6 @@
 //! Asks the operating system for what `[realtime]` names, and reports what was granted.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use thread_priority::{
     RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy,
@@ -10,14 +10,15 @@ use thread_priority::{
 use crate::config::Realtime;
 
 /// A refusal is reported, and the run goes on without.
-pub(super) struct Grants<'a> {
-    wanted: &'a Realtime,
-    report: Mutex<Vec<String>>,
+#[derive(Clone)]
+pub(super) struct Grants {
+    wanted: Realtime,
+    report: Arc<Mutex<Vec<String>>>,
 }
 
-impl<'a> Grants<'a> {
-    pub(super) fn new(wanted: &'a Realtime) -> Self {
-        Self { wanted, report: Mutex::default() }
+impl Grants {
+    pub(super) fn new(wanted: &Realtime) -> Self {
+        Self { wanted: wanted.clone(), report: Arc::default() }
     }
 
     pub(super) fn request_for_process(&self) {
@@ -56,7 +57,7 @@ impl<'a> Grants<'a> {
     }
 
     pub(super) fn into_report(self) -> Vec<String> {
-        let mut report = self.report.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let mut report = self.report.lock().unwrap_or_else(PoisonError::into_inner).clone();
         report.sort();
         report
     }

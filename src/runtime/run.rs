@@ -150,6 +150,8 @@ impl Run {
             };
             let nodes: Vec<_> =
                 nodes.into_iter().map(|node| scope.spawn(move || spawn(node))).collect();
+            // This keeps the radio open until the summary is written: closing it can hang.
+            let _open = radio.monitor();
             let controlled = self.control(radio, policy);
             nodes_stop.store(true, Relaxed);
             let (mut summary, folder) = controlled?;
@@ -169,7 +171,7 @@ impl Run {
 
     fn control(
         &self,
-        mut radio: Radio,
+        radio: Radio,
         policy: Option<Box<dyn Policy>>,
     ) -> Result<(Summary, Option<RunFolder>), RunError> {
         let (config, network) = (&self.config, &self.config.network);
@@ -203,17 +205,14 @@ impl Run {
             recorded.map(|folder| IqRecorder::start(folder, config, is_virtual)).transpose()?;
 
         let grants = Grants::new(&config.realtime);
+        let (info, monitor) = (radio.info.clone(), radio.monitor());
+        // Either way the transmitter is dropped, and its burst closed, before anything waits for the disk.
         let driven = catch_unwind(AssertUnwindSafe(|| match is_virtual {
-            true => inline::drive(&mut engine, &mut radio, &self.stop),
-            false => threads::drive(&mut engine, &mut radio, &self.stop, &grants),
+            true => inline::drive(&mut engine, &mut { radio }, &self.stop),
+            false => threads::drive(&mut engine, radio, &self.stop, &grants),
         }));
-        let device = json!({
-            "device": radio.info,
-            "receive": radio.receiver.counters(),
-            "transmit": radio.transmitter.counters(),
-        });
-        // The transmitter is closed before anything waits for the disk.
-        drop(radio);
+        let (receive, transmit) = monitor.counters();
+        let device = json!({ "device": info, "receive": receive, "transmit": transmit });
 
         let mut summary = engine.finish();
         summary.stopped = match driven.unwrap_or_else(|panic| Err(Halt::panicked(&*panic))) {

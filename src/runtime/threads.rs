@@ -1,12 +1,16 @@
 //! The real clock: a receive, a control and a transmit thread, which pass reused buffers over
 //! bounded channels. When any of them ends, its channels close and the others follow.
+//!
+//! The two that call the driver may never come back from it, and are then left behind.
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender, bounded};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use freshair_radio::Complex32;
 use freshair_radio::device::{self, Clock, Radio};
 
@@ -19,6 +23,8 @@ use crate::frame::Slot;
 
 /// Received slots that can wait for the control thread. Beyond that they wait in the driver.
 const RECEIVE_BUFFERS: usize = 16;
+/// How often the driver is checked, and a control thread without samples looks up.
+const CHECK_EVERY: Duration = Duration::from_millis(50);
 
 struct Received {
     samples: Vec<Complex32>,
@@ -40,10 +46,39 @@ fn buffers<T>(count: usize, make: impl Fn() -> T) -> (Loop<T>, Loop<T>) {
     (Loop { take: freed, give: fill }, Loop { take: filled, give: free })
 }
 
+struct Signals {
+    stop: Arc<AtomicBool>,
+    /// The control thread asks the receive thread to restart the streams.
+    restart: AtomicBool,
+    /// The driver has crashed or hung.
+    lost: AtomicBool,
+}
+
+/// One radio thread's place.
+struct Seat {
+    index: usize,
+    name: &'static str,
+    grants: Grants,
+    ended: Sender<Result<(), Halt>>,
+}
+
+impl Seat {
+    fn thread(&self) -> thread::Builder {
+        thread::Builder::new().name(self.name.into())
+    }
+
+    fn take(self, job: impl FnOnce() -> Result<(), Halt>) {
+        self.grants.request_for_thread(self.name, self.index);
+        let end = catch_unwind(AssertUnwindSafe(job));
+        let _ = self.ended.send(end.unwrap_or_else(|panic| Err(Halt::panicked(&*panic))));
+    }
+}
+
+/// Closes the radio's last burst. The radio itself stays open while the caller has a monitor.
 pub(super) fn drive(
     engine: &mut Engine,
-    radio: &mut Radio,
-    stop: &AtomicBool,
+    radio: Radio,
+    stop: &Arc<AtomicBool>,
     grants: &Grants,
 ) -> Result<(), Halt> {
     let network = engine.network();
@@ -52,31 +87,47 @@ pub(super) fn drive(
     let (receiving, hearing) = buffers(RECEIVE_BUFFERS, silence);
     let (building, sending) =
         buffers(network.pipeline.send_delay + 1, || Frame::new(&network.layout));
-    let Radio { receiver, transmitter, clock, .. } = radio;
-    let submitter = Submitter::new(transmitter, clock.clone(), engine.fates.clone());
-    let restart = &AtomicBool::new(false);
+    let monitor = radio.monitor();
+    let Radio { mut receiver, mut transmitter, clock, .. } = radio;
+    let signals =
+        Arc::new(Signals { stop: stop.clone(), restart: false.into(), lost: false.into() });
+    let (ended, ends) = bounded(3);
+    let seat = |index, name| Seat { index, name, grants: grants.clone(), ended: ended.clone() };
+    let seats = (seat(0, "receive"), seat(1, "control"), seat(2, "transmit"));
+    drop(ended);
 
-    type Job<'a> = Box<dyn FnOnce() -> Result<(), Halt> + Send + 'a>;
-    let jobs: [(&str, Job); 3] = [
-        ("receive", Box::new(move || receive(receiver, &receiving, restart))),
-        ("control", Box::new(move || control(engine, clock, &hearing, &building, restart, stop))),
-        ("transmit", Box::new(move || transmit(submitter, &sending, stop))),
-    ];
+    let receive = {
+        let signals = signals.clone();
+        move || receive(&mut receiver, &receiving, &signals.restart)
+    };
+    let transmit = {
+        let (clock, fates, stop) = (clock.clone(), engine.fates.clone(), stop.clone());
+        move || transmit(Submitter::new(&mut transmitter, clock, fates), &sending, &stop)
+    };
+    let signals = &*signals;
+    let control = move || control(engine, &clock, &hearing, &building, signals);
     thread::scope(|scope| {
         grants.request_for_process();
-        let mut threads = Vec::new();
-        for (index, (name, job)) in jobs.into_iter().enumerate() {
-            threads.push(thread::Builder::new().name(name.into()).spawn_scoped(scope, move || {
-                grants.request_for_thread(name, index);
-                job()
-            }));
+        let started = [
+            seats.0.thread().spawn(|| seats.0.take(receive)).err(),
+            seats.1.thread().spawn_scoped(scope, || seats.1.take(control)).err(),
+            seats.2.thread().spawn(|| seats.2.take(transmit)).err(),
+        ];
+        let unstarted = |error| Halt::Fault(format!("cannot start a radio thread: {error}"));
+        let mut halts: Vec<Halt> = started.into_iter().flatten().map(unstarted).collect();
+        let mut lost = None;
+        loop {
+            match ends.recv_timeout(CHECK_EVERY) {
+                Ok(end) => halts.extend(end.err()),
+                Err(RecvTimeoutError::Disconnected) => break,
+                // Those that are not stuck have had time to say more about it.
+                Err(RecvTimeoutError::Timeout) if lost.is_some() => break,
+                Err(RecvTimeoutError::Timeout) => lost = monitor.check().err(),
+            }
+            signals.lost.store(lost.is_some(), Relaxed);
         }
-        let ends = threads.into_iter().map(|thread| match thread {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| Err(Halt::panicked(&*panic))),
-            Err(error) => Err(Halt::Fault(format!("cannot start a radio thread: {error}"))),
-        });
         // A fault is the cause; the other threads only followed it.
-        let halts = ends.filter_map(Result::err);
+        let halts = halts.into_iter().chain(lost.map(Halt::from));
         halts.min_by_key(|halt| *halt == Halt::Interrupted).map_or(Ok(()), Err)
     })
 }
@@ -103,13 +154,18 @@ fn control(
     clock: &Clock,
     received: &Loop<Received>,
     frames: &Loop<Frame>,
-    restart: &AtomicBool,
-    stop: &AtomicBool,
+    signals: &Signals,
 ) -> Result<(), Halt> {
     let layout = &engine.network().layout;
     let mut spare = None;
-    for (slot, buffer) in (0..).map(Slot).zip(&received.take) {
-        if stop.load(Relaxed) {
+    let next = || loop {
+        match received.take.recv_timeout(CHECK_EVERY) {
+            Err(RecvTimeoutError::Timeout) if !signals.lost.load(Relaxed) => {}
+            buffer => return buffer.ok(),
+        }
+    };
+    for (slot, buffer) in (0..).map(Slot).zip(std::iter::from_fn(next)) {
+        if signals.stop.load(Relaxed) || signals.lost.load(Relaxed) {
             break;
         }
         let since_end = (clock.now().0 - layout.start_of(slot + 1).0).max(0);
@@ -127,7 +183,7 @@ fn control(
             break;
         }
         engine.publish(&arrival);
-        restart.fetch_or(engine.take_restart(), Relaxed);
+        signals.restart.fetch_or(engine.take_restart(), Relaxed);
         let _ = received.give.send(buffer);
         if engine.is_finished() {
             return Ok(());

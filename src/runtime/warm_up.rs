@@ -6,7 +6,7 @@ use freshair_radio::device::Receiver;
 
 use super::error::Halt;
 use crate::config::Config;
-use crate::controller::{Controller, Loopback};
+use crate::controller::{Controller, Instead, Loopback};
 use crate::frame::{Layout, Network, Slot};
 
 /// A radio's gain control and DC filter settle in this many seconds, which are thrown away.
@@ -128,7 +128,13 @@ impl WarmUp {
                 self.silence.note(self.needs_loopback && self.loopback.missing() > 0);
             }
             (_, Some(advance)) if self.loopback.delay_samples().is_some() => {
+                let before = self.loopback.delay_samples();
                 self.loopback.hear(slot, samples, advance, false);
+                if let Some((before, now)) = before.zip(self.loopback.delay_samples())
+                    && (now - before).abs() > 1
+                {
+                    tracing::warn!("the loopback's delay has gone from {before} to {now} samples");
+                }
                 // A beacon that was drowned says nothing either way.
                 let heard = self.loopback.missing() == 0;
                 if heard || self.loopback.shows_no_beacon(samples, None) {
@@ -177,7 +183,7 @@ impl WarmUp {
     ) -> Result<(), Halt> {
         let next_decided = slot + network.pipeline.feedback_delay();
         if self.needs_loopback && self.silence.is_hopeless() {
-            return Err(Halt::Fault(SILENT_LOOPBACK.into()));
+            return Err(Halt::Fault(unheard(&self.loopback).into()));
         }
         let silent_slots = self.silence.limit;
         match self.phase {
@@ -193,9 +199,9 @@ impl WarmUp {
                 if self.loopback.measured() >= GAIN_BEACONS || optional {
                     self.phase = Phase::Piloting { since: slot, ready: next_decided + PILOT_SLOTS };
                 } else if slot > since + 3 * silent_slots {
-                    let unheard = self.beacons_sent >= silent_slots;
+                    let sent = self.beacons_sent >= silent_slots;
                     return Err(Halt::Fault(
-                        if unheard { SILENT_LOOPBACK } else { ALWAYS_LATE }.into(),
+                        if sent { unheard(&self.loopback) } else { ALWAYS_LATE }.into(),
                     ));
                 }
             }
@@ -225,7 +231,20 @@ impl WarmUp {
     }
 }
 
-pub(super) const SILENT_LOOPBACK: &str = "the loopback is silent: the radio takes our frames, but its receiver \
+/// Why our own beacon is not heard.
+pub(super) fn unheard(loopback: &Loopback) -> &'static str {
+    match loopback.instead {
+        Instead::Swapped if loopback.measured() == 0 => SWAPPED,
+        Instead::Unreadable if loopback.measured() == 0 => UNREADABLE,
+        _ => SILENT_LOOPBACK,
+    }
+}
+
+const SWAPPED: &str = "the beacon comes back with I and Q swapped. Open the radio again; if that \
+    does not help, update its driver and gateware";
+const UNREADABLE: &str = "a signal comes back in place of the beacon, but cannot be read. Lower the \
+    gains in case it clips, read the driver's log for a failed calibration, or try another frequency";
+const SILENT_LOOPBACK: &str = "the loopback is silent: the radio takes our frames, but its receiver \
     does not hear the beacon, and restarting it did not help. Check that the cable joins the ports named by radio.tx_antenna and \
     radio.rx_antenna, that the gains suit its attenuator, and that frame.lead_ms is long enough. A \
     LimeSDR that radiates nothing may need to be opened again";

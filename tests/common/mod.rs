@@ -56,8 +56,11 @@ impl Bench {
     }
 
     pub fn spawn(&self, args: &[impl AsRef<OsStr>]) -> Process {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_freshair"));
-        command.args(args).current_dir(self.0.path());
+        self.start(Command::new(env!("CARGO_BIN_EXE_freshair")).args(args))
+    }
+
+    pub fn start(&self, command: &mut Command) -> Process {
+        command.current_dir(self.0.path());
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         Process(Some(command.spawn().unwrap()))
     }
@@ -93,10 +96,28 @@ impl Bench {
 /// A running program, which is killed if the test ends first.
 pub struct Process(Option<Child>);
 
+impl From<Child> for Process {
+    fn from(child: Child) -> Self {
+        Self(Some(child))
+    }
+}
+
 impl Process {
+    pub fn id(&self) -> u32 {
+        self.0.as_ref().unwrap().id()
+    }
+
+    pub fn has_ended(&mut self) -> bool {
+        self.0.as_mut().unwrap().try_wait().unwrap().is_some()
+    }
+
+    pub fn take(&mut self) -> Self {
+        Self(self.0.take())
+    }
+
     /// Sends a signal by its name, such as `INT`.
     pub fn signal(&self, name: &str) {
-        let id = self.0.as_ref().unwrap().id();
+        let id = self.id();
         let sent = Command::new("sh").args(["-c", &format!("kill -{name} {id}")]).status();
         assert!(sent.unwrap().success());
     }

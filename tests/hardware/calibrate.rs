@@ -176,7 +176,10 @@ fn a_profile_that_does_not_fit_or_is_damaged_is_refused() {
 
 #[test]
 fn each_shipped_profile_runs_its_config() {
-    for (profile, config) in [("b200", "b2xx"), ("x300", "x3xx"), ("lime", "limesdr")] {
+    let alike = ["n210", "bladerf", "limesuiteng"].map(|name| (name, name));
+    for (profile, config) in
+        [("b200", "b2xx"), ("x300", "x3xx"), ("lime", "limesdr")].into_iter().chain(alike)
+    {
         let profile = in_repository(&format!("calibration/mock-{profile}.toml"));
         let sets = ["radio.device=mock", &format!("radio.calibration={profile}")];
         let run =

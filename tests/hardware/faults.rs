@@ -1,9 +1,9 @@
-//! The 22 reported faults of `docs/mock.md`, end to end, with a witness on the air.
+//! The 22 reported faults of `docs/mock.md`, end to end, with a witness on the air; and others.
 
 use std::ops::Range;
 
-use crate::common::{Bench, Folder};
-use crate::{cell, witness};
+use crate::common::{Bench, Ended, Folder};
+use crate::{DEVICE, cell, witness};
 
 /// Cells must flow again this many slots after a fault's end, and go on for this many more.
 const RECOVERY_SLOTS: u64 = 50;
@@ -221,4 +221,75 @@ fn the_witness_notices_bursts_that_leave_their_windows() {
     // No host can know of a longer cable before it hears it; it then finds the delay again.
     assert!(std::panic::catch_unwind(|| witness::confirm(&run, &heard)).is_err());
     assert_eq!(run.count("radio.loopback_delay_samples"), 58 + 300);
+}
+
+/// A sensor with a tight deadline and one on a weak link, on an X300 with `fault` after a second.
+fn two_sensors(fault: &str, deadline_ms: u32) -> (Ended, Folder) {
+    let bench = Bench::new();
+    let sensors = format!(
+        "sensor = [{{ name = 'a', deadline_ms = {deadline_ms}, update_cells = 8, channel.snr_db = 20 }}, \
+         {{ name = 'b', deadline_ms = 200, channel.snr_db = 6 }}]"
+    );
+    let mock = format!("mock = {{ profile = 'x300', fault = [{fault}] }}");
+    bench.write("cell.toml", format!("radio.device = {DEVICE:?}\n{mock}\n{sensors}"));
+    let (ended, out) = bench.try_run("cell.toml", 300, &[]);
+    bench.freshair(&["audit".as_ref(), out.as_os_str()]).expect(0);
+    (ended.expect(0), Folder::open(&out))
+}
+
+#[test]
+fn a_step_in_the_loopbacks_delay_is_told_and_costs_no_deadline() {
+    for (fault, from, to) in [
+        ("{ kind = 'delay', at_ms = 1000, samples = 250 }", 45, 295),
+        ("{ kind = 'delay', at_ms = 1000, samples = 20 }", 45, 65),
+        ("{ kind = 'delay', at_ms = 1000, samples = 3000 }", 45, 3045),
+        ("{ kind = 'delay', duration_ms = 2000, samples = 250 }", 295, 45),
+        ("{ kind = 'delay', duration_ms = 2000, samples = 3000 }", 3045, 45),
+    ] {
+        let (ended, run) = two_sensors(fault, 90);
+        ended.says(&[&format!("from {from} to {to} samples")]);
+        assert_eq!(run.count("radio.loopback_delay_samples"), to, "{fault}");
+        assert!(run.count("measured.misses") == 0 || from + to > 3000, "{fault}");
+        assert!(run.rows_of("a").skip(250).any(|row| row.delivered > 0), "{fault}");
+    }
+}
+
+#[test]
+fn sends_that_time_out_for_good_get_a_new_stream() {
+    let (ended, run) =
+        two_sensors("{ kind = 'stalled-writes', at_ms = 1000, duration_ms = 100000 }", 120);
+    assert!(ended.says(&["takes no bursts"]).stdout.contains("restarts: 1"));
+    assert!(run.rows.iter().filter(|row| row.slot >= 130).all(|row| row.late == 0));
+    assert!(run.rows_of("a").skip(150).all(|row| row.measured_age_ms <= 120.0));
+}
+
+#[test]
+fn a_step_back_is_told_at_its_own_size() {
+    let (ended, _) = two_sensors("{ kind = 'time-step', at_ms = 1003, step_ms = -500 }", 120);
+    assert_eq!(ended.says(&["jumped by -0.500000 s"]).stderr.matches("jumped").count(), 1);
+}
+
+#[test]
+fn lost_samples_are_told_on_the_terminal() {
+    let (ended, _) = two_sensors("{ kind = 'gap', at_ms = 1000, duration_ms = 4 }", 120);
+    assert!(ended.says(&["lost 10000 received samples"]).stdout.contains("samples lost: 10000"));
+}
+
+#[test]
+fn a_signal_with_i_and_q_swapped_is_not_called_silence() {
+    let bench = Bench::new();
+    bench.write("cell.toml", cell("lime", "{ kind = 'swapped-iq' }"));
+    let ended = bench.try_run("cell.toml", 10, &[]).0.expect(1).says(&["I and Q swapped"]);
+    assert!(!ended.stderr.contains("silent"));
+}
+
+#[test]
+fn frames_that_a_bladerf_sends_late_do_not_lead_its_delay_astray() {
+    for duration_ms in [10.2, 11.0, 14.0, 18.0, 35.0] {
+        let spike =
+            format!("{{ kind = 'latency-spike', at_ms = 200, duration_ms = {duration_ms} }}");
+        let run = Bench::new().run(&cell("bladerf", &spike), 60, &[]);
+        assert_eq!(run.count("radio.loopback_delay_samples"), 27, "{duration_ms}");
+        assert_flow(&run, 35..60);
+    }
 }

@@ -5,6 +5,7 @@
 mod common;
 
 mod calibrate;
+mod ending;
 mod faults;
 mod manners;
 mod opening;
@@ -15,8 +16,16 @@ mod witness;
 const DEVICE: &str = if cfg!(feature = "soapy") { "driver=freshair_mock" } else { "mock" };
 
 /// Each profile, and its loopback delay at 2.5 MS/s as `docs/mock.md` gives it.
-const PROFILES: [(&str, f64); 5] =
-    [("ideal", 0.0), ("b200", 58.0), ("x300", 45.0), ("lime", 35.0), ("remote", 58.0)];
+const PROFILES: [(&str, f64); 8] = [
+    ("ideal", 0.0),
+    ("b200", 58.0),
+    ("x300", 45.0),
+    ("lime", 35.0),
+    ("remote", 58.0),
+    ("n210", 21.0),
+    ("bladerf", 27.0),
+    ("limesuiteng", 35.0),
+];
 
 /// Four links at 20 dB, on a mock with `profile` and the inline tables `faults`.
 fn cell(profile: &str, faults: &str) -> String {

@@ -61,6 +61,17 @@ fn a_refused_setting_is_named_with_what_would_work() {
 }
 
 #[test]
+fn check_refuses_what_the_configs_own_mock_would() {
+    let bench = Bench::new();
+    bench.write("cell.toml", cell("x300", ""));
+    let check = ["check", "cell.toml", "--set", "radio.sample_rate=3.84e6"];
+    bench.freshair(&check).expect(2).says(&["cell.toml", "sample_rate", "master clock"]);
+    // The mock's profile says nothing of a real radio.
+    let real = RF.into_iter().chain([ABSENT]).flat_map(|set| ["--set", set]);
+    bench.freshair(&check.into_iter().chain(real).collect::<Vec<_>>()).expect(0);
+}
+
+#[test]
 fn devices_says_what_a_radio_can_do() {
     let args = if DEVICE == "mock" { DEVICE.into() } else { format!("{DEVICE},profile=lime") };
     let listing = Bench::new().freshair(&["devices", &args]).expect(0).stdout;

@@ -2,6 +2,7 @@
 
 use super::driver::Direction::{Receive, Transmit};
 use super::driver::{Description, Direction, Driver, DriverError, Knob, Switch};
+use super::family::Family;
 use super::{Chain, ClockKind, DeviceError, Info, Settings, argument};
 
 /// A synthesiser's rounding is far smaller than this, and a rate coerced to a divisor far larger.
@@ -9,73 +10,91 @@ const RATE_TOLERANCE: f64 = 1e-6;
 const FREQUENCY_TOLERANCE_HZ: f64 = 1e3;
 /// Gains come in steps of up to this.
 const GAIN_TOLERANCE_DB: f64 = 1.0;
+/// By this share a value may lie outside a range. A Lime's narrowest filter is 1.4001 MHz.
+const RANGE_TOLERANCE: f64 = 1e-3;
+/// The LMS7002M cannot be calibrated for less.
+const LEAST_CALIBRATED_HZ: f64 = 2.5e6;
 
-/// Samples in a Lime's packet, on the 16-bit and the 12-bit link.
-pub(super) const LIME_PACKETS: [usize; 2] = [1020, 1360];
-
-pub(super) fn failed(action: &str) -> impl Fn(DriverError) -> DeviceError {
-    move |cause| {
-        DeviceError::Failed(format!(
-            "the radio failed to {action}: {cause}. Check its cable or network link, and power-cycle it"
-        ))
-    }
-}
+type Hull = Option<(f64, f64)>;
 
 /// Sets everything, in an order in which nothing undoes an earlier step, and starts the streams.
 pub(super) fn configure(
     driver: &dyn Driver,
-    description: &Description,
     settings: &Settings,
     clock: ClockKind,
-) -> Result<Info, DeviceError> {
+) -> Result<(Info, Family), DeviceError> {
+    let description = &driver.describe().map_err(DeviceError::from_driver("describe itself"))?;
+    let family = Family::of(description, settings);
     let (receive, transmit) = chains(description)?;
-    let setup = Setup { driver, settings, hardware: &description.hardware };
-    setup.select(
-        Switch::ClockSource,
-        "clock_source",
-        &settings.clock_source,
-        &description.clock_sources,
-    )?;
-    setup.select(
-        Switch::TimeSource,
-        "time_source",
-        &settings.time_source,
-        &description.time_sources,
-    )?;
+    let rx_args = family.stream_arguments(settings, Receive)?;
+    let tx_args = family.stream_arguments(settings, Transmit)?;
+    let setup = Setup { driver, settings, description, family: &family };
+
+    let Description { clock_sources, time_sources, .. } = description;
+    setup.select(Switch::ClockSource, "clock_source", &settings.clock_source, clock_sources)?;
+    setup.select(Switch::TimeSource, "time_source", &settings.time_source, time_sources)?;
+    driver.fix_gain().map_err(DeviceError::from_driver("turn its gain control off"))?;
+    // A Lime tunes its receive filter along with the rate, for the gain of the moment.
+    setup.set_gain(Receive, receive, "rx_gain_db", settings.rx_gain_db)?;
     for (direction, chain) in [(Receive, receive), (Transmit, transmit)] {
         let asked = driver.set(direction, Knob::SampleRate, settings.sample_rate);
-        asked.map_err(|cause| setup.refused_rate(chain, &cause.to_string()))?;
+        asked.map_err(|cause| match holds(hull(&chain.sample_rates), settings.sample_rate) {
+            true => DeviceError::from_driver("set its sample rate")(cause),
+            false => setup.refused_rate(chain, &cause.to_string()),
+        })?;
     }
-    setup.select(
-        Switch::Antenna(Receive),
-        "rx_antenna",
-        &settings.rx_antenna,
-        &receive.antennas,
-    )?;
-    setup.select(
-        Switch::Antenna(Transmit),
-        "tx_antenna",
-        &settings.tx_antenna,
-        &transmit.antennas,
-    )?;
-    setup.tune(Receive, receive, "rx_gain_db", settings.rx_gain_db)?;
-    setup.tune(Transmit, transmit, "tx_gain_db", settings.tx_gain_db)?;
+    let directions = [
+        (
+            Receive,
+            receive,
+            ("rx_antenna", &settings.rx_antenna),
+            ("rx_gain_db", settings.rx_gain_db),
+        ),
+        (
+            Transmit,
+            transmit,
+            ("tx_antenna", &settings.tx_antenna),
+            ("tx_gain_db", settings.tx_gain_db),
+        ),
+    ];
+    for (direction, chain, (key, antenna), _) in directions {
+        setup.select(Switch::Antenna(direction), key, antenna, &chain.antennas)?;
+    }
+    for (direction, chain, _, (key, gain_db)) in directions {
+        setup.tune(direction, chain)?;
+        // What a gain means can depend on the band.
+        setup.set_gain(direction, chain, key, gain_db)?;
+        let actual = setup.get(direction, Knob::Gain)?;
+        if let Some(wanted) = gain_db.filter(|wanted| (actual - wanted).abs() > GAIN_TOLERANCE_DB) {
+            tracing::warn!("{key} is {wanted}, but the radio reads back {actual}");
+        }
+        setup.set_filter(direction)?;
+    }
+    setup.shift_oscillators()?;
     setup.check_rates(receive)?;
-    let mtu = driver.start(&settings.rx_stream_args, &settings.tx_stream_args);
-    let mtu = mtu.map_err(failed("start its streams"))?;
+    for key in family.calibrations {
+        let width = setup.needed_bandwidth().max(LEAST_CALIBRATED_HZ);
+        if let Err(cause) = driver.write_setting(key, &width.to_string()) {
+            tracing::warn!("the radio's {key} failed: {cause}");
+        }
+    }
+    let mtu = driver.start(&rx_args, &tx_args);
+    let mtu = mtu.map_err(DeviceError::from_driver("start its streams"))?;
     // A B2xx may pick another master clock when a stream is created.
     setup.check_rates(receive)?;
-    for sensor in driver.unlocked() {
+    for sensor in driver.unlocked().iter().filter(|name| !family.false_alarms.contains(&&***name)) {
         tracing::warn!(
             "the radio's sensor {sensor} reads false; check the reference and the frequency"
         );
     }
-    Ok(Info {
+    // SoapyRemote cuts the samples into datagrams of its own.
+    let remote = argument(&settings.device, "driver") == Some("remote");
+    let info = Info {
         driver: description.driver.clone(),
         hardware: description.hardware.clone(),
         clock,
         sample_rate: setup.get(Receive, Knob::SampleRate)?,
-        frequency: setup.get(Transmit, Knob::Frequency)?,
+        frequency: setup.carrier(Transmit)?,
         tx_gain_db: setup.get(Transmit, Knob::Gain)?,
         rx_gain_db: setup.get(Receive, Knob::Gain)?,
         bandwidth: setup.get(Receive, Knob::Bandwidth)?,
@@ -83,8 +102,9 @@ pub(super) fn configure(
         rx_antenna: setup.selected(Switch::Antenna(Receive))?,
         clock_source: driver.selected(Switch::ClockSource).unwrap_or_default(),
         time_source: driver.selected(Switch::TimeSource).unwrap_or_default(),
-        packet_samples: packet_samples(description, settings, mtu),
-    })
+        packet_samples: family.packet.filter(|_| !remote).unwrap_or(mtu.clamp(64, 1 << 16)),
+    };
+    Ok((info, family))
 }
 
 fn chains(description: &Description) -> Result<(&Chain, &Chain), DeviceError> {
@@ -104,29 +124,26 @@ fn chains(description: &Description) -> Result<(&Chain, &Chain), DeviceError> {
     )))
 }
 
-/// Lime's MTU is several packets, and a read of more than one can hide a gap.
-fn packet_samples(description: &Description, settings: &Settings, mtu: usize) -> usize {
-    let remote = argument(&settings.device, "driver") == Some("remote");
-    match argument(&settings.rx_stream_args, "linkFormat") {
-        _ if remote || !description.is_lime() => mtu.clamp(64, 1 << 16),
-        Some("CS12") => LIME_PACKETS[1],
-        _ => LIME_PACKETS[0],
-    }
-}
-
+/// A setting is blamed only for what the radio does not offer. If it fails at something that it
+/// offers, or reads back what it cannot have, the radio is at fault.
 struct Setup<'a> {
     driver: &'a dyn Driver,
     settings: &'a Settings,
-    hardware: &'a str,
+    description: &'a Description,
+    family: &'a Family,
 }
 
 impl Setup<'_> {
+    fn refuse(&self, key: &str, value: impl std::fmt::Display, why: &str) -> DeviceError {
+        DeviceError::Setting(format!("{key} {value}: {} {why}", self.description.hardware))
+    }
+
     fn get(&self, direction: Direction, knob: Knob) -> Result<f64, DeviceError> {
-        self.driver.get(direction, knob).map_err(failed("read a setting back"))
+        self.driver.get(direction, knob).map_err(DeviceError::from_driver("read a setting back"))
     }
 
     fn selected(&self, switch: Switch) -> Result<String, DeviceError> {
-        self.driver.selected(switch).map_err(failed("read a setting back"))
+        self.driver.selected(switch).map_err(DeviceError::from_driver("read a setting back"))
     }
 
     fn select(
@@ -137,71 +154,147 @@ impl Setup<'_> {
         offered: &[String],
     ) -> Result<(), DeviceError> {
         let Some(wanted) = wanted else { return Ok(()) };
-        let refuse = |why: String| {
-            DeviceError::Setting(format!("{key} {wanted:?}: {} {why}", self.hardware))
-        };
+        let refuse = |why: String| self.refuse(key, format_args!("{wanted:?}"), &why);
         if offered.is_empty() {
             return Err(refuse(format!("offers no choice; leave {key} out")));
         }
         if !offered.contains(wanted) {
             return Err(refuse(format!("has no such choice; use one of {}", offered.join(", "))));
         }
-        let asked = self.driver.select(switch, wanted);
-        asked
-            .map_err(|cause| refuse(format!("refused it ({cause}); check that it is connected")))?;
+        self.driver.select(switch, wanted).map_err(|cause| match switch {
+            Switch::Antenna(_) => DeviceError::from_driver("switch its ports")(cause),
+            _ => refuse(format!("refused it ({cause}); check that it is connected")),
+        })?;
         match self.selected(switch)? {
             actual if actual == *wanted || wanted == "Auto" => Ok(()),
-            actual => Err(refuse(format!("stayed on {actual:?}; use that, or update its driver"))),
+            actual => Err(DeviceError::from_driver(&format!("set {key} to {wanted:?}"))(
+                DriverError::Failed(format!("it reads back {actual:?}")),
+            )),
         }
     }
 
-    fn tune(
+    fn carrier(&self, direction: Direction) -> Result<f64, DeviceError> {
+        let mixer = match self.family.mixer_signs.filter(|_| self.settings.lo_offset.is_some()) {
+            Some(signs) => signs[direction as usize] * self.get(direction, Knob::Mixer)?,
+            None => 0.0,
+        };
+        Ok(self.get(direction, Knob::Frequency)? + mixer)
+    }
+
+    /// Why the radio is not on `frequency` after a tuning that ended in `asked`, if it is not.
+    fn mistuning(
+        &self,
+        asked: Result<(), DriverError>,
+        actual: impl FnOnce() -> Result<f64, DeviceError>,
+        frequency: f64,
+    ) -> Result<Option<String>, DeviceError> {
+        if let Err(cause) = asked {
+            return Ok(Some(format!("refused it ({cause})")));
+        }
+        let actual = actual()?;
+        let close = (actual - frequency).abs() <= FREQUENCY_TOLERANCE_HZ;
+        Ok((!close).then(|| format!("tuned to {actual} instead")))
+    }
+
+    fn tune(&self, direction: Direction, chain: &Chain) -> Result<(), DeviceError> {
+        let Some(frequency) = self.settings.frequency else { return Ok(()) };
+        let asked = self.driver.set(direction, Knob::Frequency, frequency);
+        let offered =
+            chain.frequencies.iter().any(|range| (range.0..=range.1).contains(&frequency));
+        match (asked, offered) {
+            (Err(cause), true) => Err(DeviceError::from_driver("tune")(cause)),
+            (asked, _) => {
+                let why =
+                    self.mistuning(asked, || self.get(direction, Knob::Frequency), frequency)?;
+                let range = in_words(hull(&chain.frequencies));
+                why.map_or(Ok(()), |why| {
+                    Err(self.refuse(
+                        "frequency",
+                        frequency,
+                        &format!("{why}; use one within {range} Hz"),
+                    ))
+                })
+            }
+        }
+    }
+
+    fn set_gain(
         &self,
         direction: Direction,
         chain: &Chain,
-        gain_key: &str,
+        key: &str,
         gain_db: Option<f64>,
     ) -> Result<(), DeviceError> {
-        let refuse = |key: &str, value: f64, why: String| {
-            DeviceError::Setting(format!("{key} {value}: {} {why}", self.hardware))
+        let Some(gain_db) = gain_db else { return Ok(()) };
+        let (low, high) = chain.gain_db;
+        if !(low..=high).contains(&gain_db) {
+            let why = format!("takes {low} to {high} dB; use a gain in that range");
+            return Err(self.refuse(key, gain_db, &why));
+        }
+        let asked = self.driver.set(direction, Knob::Gain, gain_db);
+        asked.map_err(DeviceError::from_driver("set a gain"))
+    }
+
+    /// The filters are centred on the oscillator.
+    fn needed_bandwidth(&self) -> f64 {
+        self.settings.sample_rate + 2.0 * self.settings.lo_offset.unwrap_or(0.0).abs()
+    }
+
+    /// Without a `bandwidth`, a filter is left alone unless it is unset or too narrow for the offset.
+    fn set_filter(&self, direction: Direction) -> Result<(), DeviceError> {
+        let range = hull(&self.description.bandwidths[direction as usize]);
+        let nearest = |width: f64| range.map_or(width, |(low, high)| width.max(low).min(high));
+        let wanted = match self.settings.bandwidth {
+            Some(width) if holds(range, width) => width,
+            Some(width) if direction == Receive => {
+                let why = format!("takes {} Hz; use that, or leave it out", in_words(range));
+                return Err(self.refuse("bandwidth", width, &why));
+            }
+            Some(width) => {
+                let nearest = nearest(width);
+                tracing::warn!(
+                    "bandwidth is {width}, but the transmit filter's nearest is {nearest}"
+                );
+                width
+            }
+            None => {
+                let least = self.settings.lo_offset.map_or(1.0, |_| self.needed_bandwidth());
+                if self.get(direction, Knob::Bandwidth)? >= least {
+                    return Ok(());
+                }
+                self.needed_bandwidth()
+            }
         };
-        if let Some(frequency) = self.settings.frequency {
-            let refuse = |why: String| {
-                refuse(
-                    "frequency",
-                    frequency,
-                    format!("{why}; use one within {} Hz", spans(&chain.frequencies)),
-                )
-            };
-            let asked = match self.settings.lo_offset {
-                Some(offset) => self.driver.tune_off_centre(direction, frequency, offset),
-                None => self.driver.set(direction, Knob::Frequency, frequency),
-            };
-            asked.map_err(|cause| refuse(format!("refused it ({cause})")))?;
-            let actual = self.get(direction, Knob::Frequency)?;
-            if (actual - frequency).abs() > FREQUENCY_TOLERANCE_HZ {
-                return Err(refuse(format!("tuned to {actual} instead")));
+        let asked = self.driver.set(direction, Knob::Bandwidth, nearest(wanted));
+        asked.map_err(DeviceError::from_driver("tune a filter"))
+    }
+
+    fn shift_oscillators(&self) -> Result<(), DeviceError> {
+        let (Some(frequency), Some(offset)) = (self.settings.frequency, self.settings.lo_offset)
+        else {
+            return Ok(());
+        };
+        let refuse = |why: String| self.refuse("lo_offset", offset, &why);
+        for direction in [Receive, Transmit] {
+            let width = self.get(direction, Knob::Bandwidth)?;
+            if width > 0.0 && 2.0 * offset.abs() > width {
+                return Err(refuse(format!(
+                    "would have the signal outside its filter of {width:e} Hz; use a smaller \
+                     offset, or a bandwidth of {:e}",
+                    self.needed_bandwidth()
+                )));
+            } else if width > 0.0 && self.needed_bandwidth() > width * (1.0 + RANGE_TOLERANCE) {
+                tracing::warn!(
+                    "lo_offset puts part of the signal outside a filter of {width:e} Hz"
+                );
             }
-        }
-        if let Some(bandwidth) = self.settings.bandwidth {
-            let asked = self.driver.set(direction, Knob::Bandwidth, bandwidth);
-            asked.map_err(|cause| {
-                refuse("bandwidth", bandwidth, format!("refused it ({cause}); leave it out"))
-            })?;
-        }
-        if let Some(gain_db) = gain_db {
-            let (low, high) = chain.gain_db;
-            if !(low..=high).contains(&gain_db) {
-                return Err(refuse(
-                    gain_key,
-                    gain_db,
-                    format!("takes {low} to {high} dB; use a gain in that range"),
-                ));
-            }
-            self.driver.set(direction, Knob::Gain, gain_db).map_err(failed("set a gain"))?;
-            let actual = self.get(direction, Knob::Gain)?;
-            if (actual - gain_db).abs() > GAIN_TOLERANCE_DB {
-                tracing::warn!("{gain_key} is {gain_db}, but the radio reads back {actual}");
+            let asked = match self.family.mixer_signs {
+                Some(_) => (self.driver.set(direction, Knob::Frequency, frequency + offset))
+                    .and_then(|()| self.driver.set(direction, Knob::Mixer, -offset)),
+                None => self.driver.tune_off_centre(direction, frequency, offset),
+            };
+            if let Some(why) = self.mistuning(asked, || self.carrier(direction), frequency)? {
+                return Err(refuse(format!("{why}; use a smaller offset, or leave it out")));
             }
         }
         Ok(())
@@ -211,7 +304,11 @@ impl Setup<'_> {
         for direction in [Receive, Transmit] {
             let actual = self.get(direction, Knob::SampleRate)?;
             let close = (actual / self.settings.sample_rate - 1.0).abs() <= RATE_TOLERANCE;
-            if !close {
+            let range = hull(&chain.sample_rates);
+            if !close && holds(range, self.settings.sample_rate) && !holds(range, actual) {
+                let cause = DriverError::Failed(format!("it reads back {actual}"));
+                return Err(DeviceError::from_driver("set its sample rate")(cause));
+            } else if !close {
                 return Err(self.refused_rate(chain, &format!("it chose {actual}")));
             }
         }
@@ -219,18 +316,38 @@ impl Setup<'_> {
     }
 
     fn refused_rate(&self, chain: &Chain, cause: &str) -> DeviceError {
-        DeviceError::Setting(format!(
-            "sample_rate {}: {} cannot run at this rate ({cause}). Use one within {} that divides \
-             its master clock; 1e6, 2e6, 2.5e6 and 5e6 suit most radios",
-            self.settings.sample_rate,
-            self.hardware,
-            spans(&chain.sample_rates)
-        ))
+        let rate = self.settings.sample_rate;
+        let advice = match self.family.master_clock_for(rate) {
+            Some(clock) => format!(
+                "It must divide the master clock: add master_clock_rate={}e6 to the device",
+                clock / 1e6
+            ),
+            None => format!(
+                "Use one within {} that divides its master clock",
+                in_words(hull(&chain.sample_rates))
+            ),
+        };
+        self.refuse("sample_rate", rate, &format!("cannot run at this rate ({cause}). {advice}"))
     }
 }
 
-/// The hull of some ranges, in words. UHD lists hundreds of single rates.
-fn spans(ranges: &[(f64, f64)]) -> String {
-    let hull = ranges.iter().copied().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-    hull.map_or_else(|| "its range".to_owned(), |(low, high)| format!("{low:e} to {high:e}"))
+/// UHD lists hundreds of single rates.
+fn hull(ranges: &[(f64, f64)]) -> Hull {
+    ranges.iter().copied().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).filter(|hull| hull.1 > 0.0)
+}
+
+/// A radio that names no range may take anything.
+fn holds(hull: Hull, value: f64) -> bool {
+    hull.is_none_or(|(low, high)| {
+        (low * (1.0 - RANGE_TOLERANCE)..=high * (1.0 + RANGE_TOLERANCE)).contains(&value)
+    })
+}
+
+fn in_words(hull: Hull) -> String {
+    match hull {
+        None => "its range".to_owned(),
+        Some((low, high)) if low == high => format!("only {low:e}"),
+        Some((0.0, high)) => format!("0 to {high:e}"),
+        Some((low, high)) => format!("{low:e} to {high:e}"),
+    }
 }

@@ -15,6 +15,8 @@ pub(crate) enum Direction {
 pub(crate) enum Knob {
     SampleRate,
     Frequency,
+    /// The digital part of the frequency, where a driver keeps it apart.
+    Mixer,
     Gain,
     Bandwidth,
 }
@@ -43,6 +45,12 @@ pub(crate) enum DriverError {
     NotSupported,
     #[error("{0}")]
     Failed(String),
+    /// The driver has crashed or hung, and takes no more calls.
+    #[error("{0}")]
+    Lost(String),
+    /// The stop flag cut a wait short. The driver takes no more calls.
+    #[error("the wait for the driver was cut short")]
+    Stopped,
 }
 
 pub(crate) type DriverResult<T> = Result<T, DriverError>;
@@ -56,15 +64,10 @@ pub(crate) struct Description {
     pub full_duplex: bool,
     pub receive: Option<Chain>,
     pub transmit: Option<Chain>,
+    /// The ranges of the analogue filters, by direction.
+    pub bandwidths: [Vec<(f64, f64)>; 2],
     pub clock_sources: Vec<String>,
     pub time_sources: Vec<String>,
-}
-
-impl Description {
-    /// Lime's driver key names the USB chip, so only the hardware key tells, through SoapyRemote too.
-    pub fn is_lime(&self) -> bool {
-        self.hardware.to_lowercase().contains("lime")
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,6 +89,9 @@ pub(crate) trait Driver: Send + Sync {
         frequency: f64,
         lo_offset: f64,
     ) -> DriverResult<()>;
+    /// Turns the receiver's automatic gain control off, if it has one.
+    fn fix_gain(&self) -> DriverResult<()>;
+    fn write_setting(&self, key: &str, value: &str) -> DriverResult<()>;
     fn select(&self, switch: Switch, name: &str) -> DriverResult<()>;
     fn selected(&self, switch: Switch) -> DriverResult<String>;
     /// The lock sensors that read false.
@@ -93,8 +99,9 @@ pub(crate) trait Driver: Send + Sync {
 
     /// Sets up both streams, activates receive and then transmit, and returns the receive MTU.
     fn start(&self, rx_args: &str, tx_args: &str) -> DriverResult<usize>;
-    /// Deactivates both streams and activates them again.
-    fn restart(&self) -> DriverResult<()>;
+    /// Deactivates both streams and activates them again. In between, the transmit stream can be
+    /// closed and set up anew.
+    fn restart(&self, renew_transmitter: bool) -> DriverResult<()>;
     fn set_time(&self, time_ns: i64) -> DriverResult<()>;
 
     fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet>;

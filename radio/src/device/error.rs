@@ -1,5 +1,7 @@
 //! Why a radio could not be opened or could not go on.
 
+use super::driver::DriverError;
+
 /// Each message names the likely cause and what to do.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -31,6 +33,16 @@ impl DeviceError {
     /// Whether the fault is in what was asked for, rather than in the radio.
     pub fn is_bad_input(&self) -> bool {
         matches!(self, Self::Setting(_) | Self::NoSoapy(_))
+    }
+
+    /// For a driver that failed to do `action`.
+    pub(super) fn from_driver(action: &str) -> impl Fn(DriverError) -> Self {
+        move |cause| match cause {
+            DriverError::Stopped => Self::Stopped,
+            cause => Self::Failed(format!(
+                "the radio failed to {action}: {cause}. Check its cable or network link, and power-cycle it"
+            )),
+        }
     }
 
     pub(crate) fn no_device(device: &str, cause: &str) -> Self {

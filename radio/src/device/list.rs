@@ -1,5 +1,6 @@
 //! What is attached, and what it can do.
 
+use super::keeper::CONFIGURING;
 use super::open::connect;
 use super::settings::check_device;
 use super::{DeviceError, Settings, argument, is_mock};
@@ -74,8 +75,9 @@ pub fn list(args: &str) -> Result<Vec<Found>, DeviceError> {
 }
 
 fn examine(label: &str, settings: &Settings) -> Result<Found, DeviceError> {
-    let (driver, _) = connect(settings)?;
-    let description = driver.describe().map_err(super::configure::failed("describe itself"))?;
+    let (keeper, _) = connect(settings)?;
+    let described = keeper.control("describing it", CONFIGURING, |driver| driver.describe());
+    let description = described.flatten().map_err(DeviceError::from_driver("describe itself"))?;
     Ok(Found {
         label: label.to_owned(),
         arguments: settings.device.clone(),

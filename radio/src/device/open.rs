@@ -1,9 +1,10 @@
 //! From settings to a running radio.
 
-use super::driver::Driver;
+use super::driver::{Driver, DriverError, DriverResult};
+use super::keeper::{CONFIGURING, Keeper, OPENING};
 use super::settings::is_direct_mock;
 use super::shared::Shared;
-use super::{Clock, ClockKind, DeviceError, Receiver, Settings, Transmitter, configure};
+use super::{Clock, ClockKind, DeviceError, Monitor, Receiver, Settings, Transmitter, configure};
 use crate::mock::driver::MockDriver;
 use serde::Serialize;
 use std::sync::Arc;
@@ -20,6 +21,13 @@ pub struct Radio {
     pub clock: Clock,
     /// What was opened.
     pub info: Info,
+}
+
+impl Radio {
+    /// A view of the radio for another thread.
+    pub fn monitor(&self) -> Monitor {
+        Monitor(self.receiver.shared.clone())
+    }
 }
 
 /// A radio's identity, and its settings as read back from it.
@@ -54,35 +62,51 @@ pub struct Info {
     pub packet_samples: usize,
 }
 
-/// A driver, and the mock behind it if there is one.
-pub(super) type Connection = (Arc<dyn Driver>, Option<Arc<MockDriver>>);
-
 /// Opens a radio, configures it and starts its streams. Nothing is transmitted yet.
 pub fn open(settings: &Settings) -> Result<Radio, DeviceError> {
     settings.validate()?;
-    let (driver, mock) = connect(settings)?;
-    let description = driver.describe().map_err(configure::failed("describe itself"))?;
+    let (keeper, mock) = connect(settings)?;
     let kind = mock.as_ref().map_or(ClockKind::Real, |mock| mock.clock());
-    let info = configure::configure(&*driver, &description, settings, kind)?;
+    let relocks = settings.clock_source.is_some() || settings.time_source.is_some();
+    let (limit, wanted) = (if relocks { OPENING } else { CONFIGURING }, settings.clone());
+    let (info, family) = keeper
+        .control("setting it up", limit, move |driver| configure::configure(driver, &wanted, kind))
+        .map_err(DeviceError::from_driver("start"))??;
     let clock = Clock::new(kind, settings.sample_rate);
-    let shared =
-        Arc::new(Shared::new(driver, mock, clock.clone(), settings, description.is_lime()));
+    let shared = Arc::new(Shared::new(keeper, mock, clock.clone(), settings, family));
     let receiver = Receiver::new(shared.clone(), info.packet_samples);
     Ok(Radio { receiver, transmitter: Transmitter::new(shared), clock, info })
 }
 
-pub(super) fn connect(settings: &Settings) -> Result<Connection, DeviceError> {
-    if is_direct_mock(&settings.device) {
-        let mock = Arc::new(MockDriver::open(settings)?);
-        return Ok((mock.clone(), Some(mock)));
+/// A driver, and the mock behind it if there is one.
+pub(super) fn connect(
+    settings: &Settings,
+) -> Result<(Keeper, Option<Arc<MockDriver>>), DeviceError> {
+    let foreign = !is_direct_mock(&settings.device);
+    if foreign && !cfg!(feature = "soapy") {
+        return Err(DeviceError::NoSoapy(settings.device.clone()));
     }
-    #[cfg(feature = "soapy")]
-    {
-        let mock =
-            super::is_mock(&settings.device).then(|| MockDriver::open(settings).map(Arc::new));
-        let mock = mock.transpose()?;
-        Ok((Arc::new(crate::soapy::SoapyDriver::open(&settings.device, mock.as_ref())?), mock))
+    let mock = super::is_mock(&settings.device).then(|| MockDriver::open(settings).map(Arc::new));
+    let mock = mock.transpose()?;
+    let (device, behind) = (settings.device.clone(), mock.clone());
+    let open = move || make(&device, behind);
+    let keeper = match mock.as_ref().is_some_and(|mock| mock.clock() == ClockKind::Virtual) {
+        true => open().map(Keeper::trusting),
+        false => Keeper::open(foreign, settings.stop.clone(), open),
+    };
+    match keeper {
+        Ok(keeper) => Ok((keeper, mock)),
+        Err(DriverError::Stopped) => Err(DeviceError::Stopped),
+        Err(cause) => Err(DeviceError::no_device(&settings.device, &cause.to_string())),
     }
-    #[cfg(not(feature = "soapy"))]
-    Err(DeviceError::NoSoapy(settings.device.clone()))
+}
+
+fn make(device: &str, mock: Option<Arc<MockDriver>>) -> DriverResult<Arc<dyn Driver>> {
+    match mock {
+        Some(mock) if is_direct_mock(device) => Ok(mock),
+        #[cfg(feature = "soapy")]
+        mock => Ok(Arc::new(crate::soapy::SoapyDriver::open(device, mock.as_ref())?)),
+        #[cfg(not(feature = "soapy"))]
+        _ => Err(DriverError::NotSupported),
+    }
 }

@@ -21,6 +21,8 @@ pub(super) struct Search {
     delay: Option<i64>,
     /// Packets read since the driver was first found empty.
     live: Option<u32>,
+    /// `consumed` when `delay` last fell by much, as it does all through a backlog.
+    steady_since: i64,
 }
 
 /// What a packet whose stamp follows on from the one before has shown.
@@ -28,13 +30,18 @@ pub(super) struct Sighting {
     pub time_ns: i64,
     /// The host's time at the packet's first sample, as the promptest packet puts it.
     pub host: i64,
-    /// Whether no better estimate is to be had.
-    pub settled: bool,
+    /// Once the backlog is gone, for how many samples no better estimate has come.
+    pub settled_for: Option<i64>,
 }
 
 impl Search {
     pub fn after_loss() -> Self {
         Self { broken: true, ..Self::default() }
+    }
+
+    /// For packets that have come since the last one that was placed, and were thrown away.
+    pub fn after(consumed: i64) -> Self {
+        Self { consumed, ..Self::default() }
     }
 
     /// Whether to read without waiting, to learn if there is a backlog.
@@ -60,8 +67,13 @@ impl Search {
             return None;
         }
         let delay = (host - self.consumed).min(self.delay.unwrap_or(i64::MAX));
+        if self.delay.is_none_or(|before| before - delay > packet.length as i64 / 2) {
+            self.steady_since = self.consumed;
+        }
         self.delay = Some(delay);
         self.live = self.live.map(|count| count + 1);
-        Some(Sighting { time_ns, host: sample + delay, settled: self.live >= Some(LIVE_PACKETS) })
+        let settled_for =
+            (self.live >= Some(LIVE_PACKETS)).then_some(self.consumed - self.steady_since);
+        Some(Sighting { time_ns, host: sample + delay, settled_for })
     }
 }

@@ -144,7 +144,7 @@ fn check_arguments(key: &str, arguments: &str) -> Result<(), DeviceError> {
     let malformed =
         |part: &&str| part.contains('\0') || !(part.contains('=') || part.trim().is_empty());
     let example =
-        if key == "device" { "\"mock\" or \"driver=uhd,serial=31F5A2B\"" } else { "\"spp=1000\"" };
+        if key == "device" { "\"mock\" or \"driver=uhd,serial=31F5A2B\"" } else { "\"spp=200\"" };
     arguments.split(',').find(malformed).map_or(Ok(()), |part| {
         Err(DeviceError::Setting(format!(
             "{key}: {part:?} is not of the form key=value; write for example {example}"

@@ -1,7 +1,8 @@
 //! What the receiver and the transmitter of one radio have in common.
 
-use super::driver::Driver;
-use super::{Clock, ClockKind, Settings};
+use super::family::Family;
+use super::keeper::Keeper;
+use super::{Clock, ClockKind, ReceiveCounters, Settings, TransmitCounters, argument};
 use crate::mock::driver::MockDriver;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -40,37 +41,47 @@ pub(super) struct Queue {
 }
 
 pub(super) struct Shared {
-    pub driver: Arc<dyn Driver>,
+    pub keeper: Keeper,
     pub mock: Option<Arc<MockDriver>>,
     pub clock: Clock,
     pub sample_rate: f64,
-    pub lime: bool,
+    pub family: Family,
+    /// The stream argument `spp`, which no driver checks against its link.
+    pub asked_packet: Option<String>,
     pub stop: Arc<AtomicBool>,
     /// `None` while the device's clock is in doubt. Nothing is sent then.
     pub mapping: Mutex<Option<Mapping>>,
     /// The end of what has been read from the device.
     pub edge: AtomicI64,
     pub queue: Mutex<Queue>,
+    /// The transmitter raises this, and the receiver restarts both streams.
+    pub wants_restart: AtomicBool,
+    pub received: Mutex<ReceiveCounters>,
+    pub transmitted: Mutex<TransmitCounters>,
 }
 
 impl Shared {
     pub fn new(
-        driver: Arc<dyn Driver>,
+        keeper: Keeper,
         mock: Option<Arc<MockDriver>>,
         clock: Clock,
         settings: &Settings,
-        lime: bool,
+        family: Family,
     ) -> Self {
         Self {
-            driver,
+            keeper,
             mock,
             clock,
             sample_rate: settings.sample_rate,
-            lime,
+            family,
+            asked_packet: argument(&settings.rx_stream_args, "spp").map(str::to_owned),
             stop: settings.stop.clone(),
             mapping: Mutex::new(None),
             edge: AtomicI64::new(0),
             queue: Mutex::new(Queue { horizon_ns: None, fresh: true }),
+            wants_restart: AtomicBool::new(false),
+            received: Mutex::default(),
+            transmitted: Mutex::default(),
         }
     }
 

@@ -3,6 +3,8 @@
 use super::driver::{
     Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Switch,
 };
+use super::family::Family;
+use super::keeper::Keeper;
 use super::shared::{Mapping, Shared};
 use super::{Clock, ClockKind, SampleTime, Settings, Submitted, Transmitter, lock};
 use crate::Complex32;
@@ -50,6 +52,12 @@ impl Driver for Scripted {
     fn tune_off_centre(&self, _: Direction, _: f64, _: f64) -> DriverResult<()> {
         Err(DriverError::NotSupported)
     }
+    fn fix_gain(&self) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
+    fn write_setting(&self, _: &str, _: &str) -> DriverResult<()> {
+        Err(DriverError::NotSupported)
+    }
     fn select(&self, _: Switch, _: &str) -> DriverResult<()> {
         Err(DriverError::NotSupported)
     }
@@ -62,7 +70,7 @@ impl Driver for Scripted {
     fn start(&self, _: &str, _: &str) -> DriverResult<usize> {
         Err(DriverError::NotSupported)
     }
-    fn restart(&self) -> DriverResult<()> {
+    fn restart(&self, _: bool) -> DriverResult<()> {
         Err(DriverError::NotSupported)
     }
     fn set_time(&self, _: i64) -> DriverResult<()> {
@@ -76,7 +84,13 @@ impl Driver for Scripted {
 fn scripted(trouble: fn(usize) -> DriverResult<()>) -> (Transmitter, Arc<Scripted>) {
     let driver = Arc::new(Scripted { writes: Mutex::default(), calls: Mutex::default(), trouble });
     let clock = Clock::new(ClockKind::Virtual, 1e6);
-    let shared = Shared::new(driver.clone(), None, clock, &Settings::new("", 1e6), false);
+    let shared = Shared::new(
+        Keeper::trusting(driver.clone()),
+        None,
+        clock,
+        &Settings::new("", 1e6),
+        Family::PLAIN,
+    );
     *lock(&shared.mapping) = Some(Mapping { sample: 0, time_ns: 0, sample_ns: 1000.0 });
     lock(&shared.queue).fresh = false;
     (Transmitter::new(Arc::new(shared)), driver)

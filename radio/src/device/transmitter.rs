@@ -1,6 +1,6 @@
 //! Timed bursts: sent at their stamp or not at all, and always closed.
 
-use super::driver::DriverError;
+use super::driver::{Direction, DriverError};
 use super::shared::{Mapping, Shared};
 use super::{DeviceError, SampleTime, lock};
 use crate::Complex32;
@@ -20,7 +20,9 @@ const HORIZON_S: f64 = 1.0;
 const WRITE_TIMEOUT: Duration = Duration::from_millis(5);
 /// Writes in a row that may accept nothing, where waiting takes no time or the burst is being closed.
 const ATTEMPTS: u32 = 4;
-/// The transmitter gives up when every burst has failed for this long.
+/// The streams are restarted when every burst has failed for each of these times.
+const RESTARTS_AT_S: [f64; 3] = [0.2, 0.7, 1.4];
+/// The transmitter gives up when every burst has failed for this long, and a restart was in vain.
 const GIVE_UP_S: f64 = 2.0;
 const MAX_EVENTS_PER_BURST: usize = 256;
 
@@ -65,11 +67,12 @@ pub struct Transmitter {
     padded: Vec<Complex32>,
     /// The end of what the driver has taken.
     end: i64,
-    /// If the last burst still lacks its end mark, the mapping that it was stamped with.
-    unclosed: Option<Mapping>,
-    failing_since: Option<i64>,
+    /// If the last burst still lacks its end mark, its start and the mapping that it was stamped with.
+    unclosed: Option<(i64, Mapping)>,
+    /// The first of the bursts that have failed in a row, and the restarts asked for since.
+    failing: Option<(i64, usize)>,
     has_status: bool,
-    counters: TransmitCounters,
+    last_report: Option<DriverError>,
 }
 
 impl Transmitter {
@@ -79,9 +82,9 @@ impl Transmitter {
             shared,
             end: 0,
             unclosed: None,
-            failing_since: None,
+            failing: None,
             has_status: true,
-            counters: TransmitCounters::default(),
+            last_report: None,
         }
     }
 
@@ -98,21 +101,31 @@ impl Transmitter {
         self.poll_status();
         match outcome {
             Ok(true) => {
-                self.failing_since = None;
+                self.failing = None;
                 Ok(Submitted::Sent)
             }
             Ok(false) => {
-                self.counters.dropped += 1;
+                lock(&self.shared.transmitted).dropped += 1;
                 Ok(Submitted::Late)
             }
+            Err(cause @ (DriverError::Lost(_) | DriverError::Stopped)) => {
+                Err(DeviceError::from_driver("go on")(cause))
+            }
             Err(cause) => {
-                self.counters.failed += 1;
-                if at.0 - *self.failing_since.get_or_insert(at.0) < self.shared.samples(GIVE_UP_S) {
+                lock(&self.shared.transmitted).failed += 1;
+                let (since, restarts) = self.failing.get_or_insert((at.0, 0));
+                let failing_s = (at.0 - *since) as f64 / self.shared.sample_rate;
+                if failing_s < GIVE_UP_S || *restarts == 0 {
+                    if RESTARTS_AT_S.get(*restarts).is_some_and(|due_s| failing_s >= *due_s) {
+                        *restarts += 1;
+                        self.shared.wants_restart.store(true, Relaxed);
+                    }
                     return Ok(Submitted::Failed);
                 }
                 Err(DeviceError::Failed(format!(
-                    "the radio has taken no whole burst for {GIVE_UP_S} s: {cause}. Check its cable \
-                     or network link; then power-cycle it, or try a lower sample rate"
+                    "the radio has taken no whole burst for {GIVE_UP_S} s, and restarts of its \
+                     streams did not help: {cause}. Check its cable or network link; then \
+                     power-cycle it, or try a lower sample rate"
                 )))
             }
         }
@@ -120,7 +133,7 @@ impl Transmitter {
 
     /// The counts as of the last burst.
     pub fn counters(&self) -> TransmitCounters {
-        self.counters
+        *lock(&self.shared.transmitted)
     }
 
     /// Tells a mock when slot 0 starts: its faults, jammers and links count from there.
@@ -148,32 +161,47 @@ impl Transmitter {
         }
         let start = at - PADDING;
         // While a burst is open a B2xx ignores stamps, and a Lime glues its remains to the next one.
-        if self.unclosed.is_some() {
-            self.close(mapping.time_ns_at(self.end))?;
-        } else if queue.fresh {
-            self.close(mapping.time_ns_at(start - 8 - (start - earliest) / 8))?;
+        if queue.fresh {
+            self.unclosed = None;
+            // The driver's padding must end before the burst. One that pads also closes by itself.
+            let latest = start - shared.family.own_padding as i64;
+            if latest >= earliest {
+                self.close(0, mapping.time_ns_at(latest - 8 - (latest - earliest) / 8))?;
+            }
+        } else if let Some((begun, _)) = self.unclosed {
+            self.close(self.end - begun, mapping.time_ns_at(self.end))?;
         }
         queue.fresh = false;
 
         self.pad(samples);
         queue.horizon_ns = Some(mapping.time_ns_at(start + self.padded.len() as i64));
-        (self.end, self.unclosed) = (start, Some(mapping));
+        (self.end, self.unclosed) = (start, Some((start, mapping)));
         let written = self.write(start, mapping);
         match written {
             Ok(()) => self.unclosed = None,
+            // The driver has refused the stamp, and holds nothing of the burst.
+            Err(DriverError::Late) if self.end == start => {
+                self.unclosed = None;
+                return Ok(false);
+            }
             // If this fails too, it is tried again before the next burst.
-            Err(_) => drop(self.close(mapping.time_ns_at(self.end))),
+            Err(_) => drop(self.close(self.end - start, mapping.time_ns_at(self.end))),
         }
         written.map(|()| true)
     }
 
     fn pad(&mut self, samples: &[Complex32]) {
         let clip = |x: f32| if x.is_nan() { 0.0 } else { x.clamp(-FULL_SCALE, FULL_SCALE) };
+        // Zeros that the driver will add anyway are left out, so that its own end where ours would.
+        let family = &self.shared.family;
+        let zeros =
+            samples.iter().rev().take(family.own_padding).take_while(|x| **x == Complex32::ZERO);
+        let samples = &samples[..samples.len() - zeros.count()];
         self.padded.clear();
         self.padded.resize(PADDING as usize, Complex32::ZERO);
         self.padded.extend(samples.iter().map(|x| Complex32::new(clip(x.re), clip(x.im))));
-        self.padded
-            .resize((self.padded.len() + PADDING as usize).next_multiple_of(4), Complex32::ZERO);
+        let length = (self.padded.len() + PADDING as usize).next_multiple_of(4);
+        self.padded.resize(family.burst_length(length), Complex32::ZERO);
     }
 
     /// Stamps every remainder and offers it the end mark, since any write may turn out to be the last.
@@ -184,12 +212,7 @@ impl Transmitter {
             if rest.is_empty() {
                 return Ok(());
             }
-            match self.shared.driver.write(
-                rest,
-                Some(mapping.time_ns_at(self.end)),
-                true,
-                WRITE_TIMEOUT,
-            ) {
+            match self.offer(rest, mapping.time_ns_at(self.end), WRITE_TIMEOUT) {
                 Ok(0) | Err(DriverError::Timeout) => {
                     stalls += 1;
                     // A device with a full buffer takes more once it starts to play.
@@ -211,16 +234,29 @@ impl Transmitter {
         }
     }
 
-    /// Ends a burst with one zero: an empty write does not, and a longer one could be split.
-    fn close(&mut self, time_ns: i64) -> Result<(), DriverError> {
+    fn offer(
+        &self,
+        samples: &[Complex32],
+        time_ns: i64,
+        timeout: Duration,
+    ) -> Result<usize, DriverError> {
+        let keeper = &self.shared.keeper;
+        keeper.stream(Direction::Transmit, |driver| {
+            driver.write(samples, Some(time_ns), true, timeout)
+        })
+    }
+
+    /// Ends a burst of `taken` samples with as few zeros as the radio allows: an empty write does not
+    /// end it, and a long one is likelier to be split.
+    fn close(&mut self, taken: i64, time_ns: i64) -> Result<(), DriverError> {
+        const ZEROS: [Complex32; PADDING as usize] = [Complex32::ZERO; _];
+        let count = self.shared.family.burst_length(taken as usize + 1) - taken as usize;
+        let mut done = 0;
         for _ in 0..ATTEMPTS {
-            match self.shared.driver.write(
-                &[Complex32::ZERO],
-                Some(time_ns),
-                true,
-                WRITE_TIMEOUT / ATTEMPTS,
-            ) {
-                Ok(0) | Err(DriverError::Timeout) => {}
+            let time_ns = time_ns + (done as f64 * 1e9 / self.shared.sample_rate) as i64;
+            match self.offer(&ZEROS[done..count], time_ns, WRITE_TIMEOUT / ATTEMPTS) {
+                Err(DriverError::Timeout) => {}
+                Ok(accepted) if done + accepted < count => done += accepted,
                 // A Lime refuses a stamp from before its clock was reset, and then holds nothing.
                 Ok(_) | Err(DriverError::Late) => {
                     self.unclosed = None;
@@ -237,17 +273,24 @@ impl Transmitter {
             return;
         }
         for _ in 0..MAX_EVENTS_PER_BURST {
-            match self.shared.driver.status() {
-                Ok(()) => self.counters.acks += 1,
-                Err(DriverError::Timeout) => return,
-                Err(DriverError::Late) => self.counters.late += 1,
-                Err(DriverError::Underflow) => self.counters.underflows += 1,
+            let report = self.shared.keeper.stream(Direction::Transmit, |driver| driver.status());
+            if self.shared.family.repeats_reports
+                && std::mem::replace(&mut self.last_report, report.clone().err())
+                    == self.last_report
+            {
+                return;
+            }
+            match report {
+                Ok(()) => lock(&self.shared.transmitted).acks += 1,
+                Err(DriverError::Timeout | DriverError::Lost(_) | DriverError::Stopped) => return,
+                Err(DriverError::Late) => lock(&self.shared.transmitted).late += 1,
+                Err(DriverError::Underflow) => lock(&self.shared.transmitted).underflows += 1,
                 Err(DriverError::NotSupported) => {
                     self.has_status = false;
                     return;
                 }
                 Err(_) => {
-                    self.counters.errors += 1;
+                    lock(&self.shared.transmitted).errors += 1;
                     return;
                 }
             }
@@ -257,9 +300,9 @@ impl Transmitter {
 
 impl Drop for Transmitter {
     fn drop(&mut self) {
-        if let Some(stamped_with) = self.unclosed {
+        if let Some((begun, stamped_with)) = self.unclosed {
             let mapping = lock(&self.shared.mapping).unwrap_or(stamped_with);
-            if let Err(cause) = self.close(mapping.time_ns_at(self.end)) {
+            if let Err(cause) = self.close(self.end - begun, mapping.time_ns_at(self.end)) {
                 tracing::warn!("the last burst could not be closed: {cause}");
             }
         }

@@ -36,7 +36,7 @@ pub enum FaultKind {
     SilentLate,
     /// A burst's last sample stays on as a carrier.
     StuckCarrier,
-    /// Bursts are accepted and nothing is radiated. Without a duration, a restart cures it.
+    /// Bursts are accepted and nothing is radiated. Without a duration, a new stream cures it.
     DeadTransmitter,
     /// An error is logged; the transmitter leaks its carrier and an image at `level_db`.
     BadCalibration,
@@ -48,7 +48,7 @@ pub enum FaultKind {
     WrongAntenna,
     /// A write that is not whole packets underflows.
     OddWriteUnderflow,
-    /// A write takes one packet, and then all writes time out.
+    /// A write takes one packet, and then all writes time out. A new stream cures it.
     StalledWrites,
     /// Writes take a random part of what is offered, and some time out.
     PartialWrites,
@@ -64,6 +64,14 @@ pub enum FaultKind {
     ReceiveOnly,
     /// The device has no hardware time.
     NoHardwareTime,
+    /// Two received packets arrive in the wrong order.
+    SwappedPackets,
+    /// A received packet arrives twice.
+    RepeatedPacket,
+    /// The transmitter swaps I and Q.
+    SwappedIq,
+    /// No call returns. On the virtual clock, every call fails.
+    HungDriver,
 }
 
 impl FaultKind {
@@ -76,7 +84,8 @@ impl FaultKind {
     }
 
     fn is_instant(self) -> bool {
-        matches!(self, Self::TimeReset | Self::TimeStep | Self::TimeRescale)
+        use FaultKind::*;
+        matches!(self, TimeReset | TimeStep | TimeRescale | SwappedPackets | RepeatedPacket)
     }
 
     pub(super) fn default_duration_ms(self) -> f64 {

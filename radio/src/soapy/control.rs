@@ -46,6 +46,7 @@ pub(super) fn answer(
     let knob = match name {
         "rate" => Some(Knob::SampleRate),
         "frequency" => Some(Knob::Frequency),
+        "mixer" => Some(Knob::Mixer),
         "gain" => Some(Knob::Gain),
         "bandwidth" => Some(Knob::Bandwidth),
         _ => None,
@@ -64,6 +65,10 @@ pub(super) fn answer(
         (.., "time") if sets => mock.set_time(*time_ns)?,
         (.., "time") => *time_ns = mock.time_ns()?,
         (.., "activate" | "deactivate") => mock.set_active(direction, name == "activate")?,
+        (.., "tune") => mock.tune_off_centre(direction, numbers[0], numbers[1])?,
+        (.., "close") => mock.close_stream(direction),
+        (.., "fix gain") => mock.fix_gain()?,
+        (.., "setting") => mock.write_setting(text, "")?,
         (.., "mtu") => numbers[0] = mock.mtu() as f64,
         _ => describe(mock, name, direction, exchange)?,
     }
@@ -85,6 +90,7 @@ fn describe(
         ("hardware", _) => *text = description.hardware,
         ("has time", _) => numbers[0] = description.hardware_time.into(),
         ("full duplex", _) => numbers[0] = description.full_duplex.into(),
+        ("bandwidths", _) => *numbers = first(&description.bandwidths[direction as usize]),
         ("clock sources", _) => *text = description.clock_sources.join("\n"),
         ("time sources", _) => *text = description.time_sources.join("\n"),
         ("channels", chain) => numbers[0] = chain.is_some().into(),

@@ -1,16 +1,16 @@
 //! A SoapySDR device, call for call. Nothing is made safe here; that is done above the trait.
 
-use super::shim;
+use super::claim::Claim;
+use super::{process, shim};
 use crate::Complex32;
 use crate::device::driver::{
     Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Switch,
 };
-use crate::device::{Chain, DeviceError, argument, lock};
+use crate::device::{Chain, DeviceError, lock};
 use crate::mock::DRIVER_NAME;
 use crate::mock::driver::MockDriver;
 use soapysdr::{Device, ErrorCode, RxStream, TxStream};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 const CHANNEL: usize = 0;
@@ -43,9 +43,12 @@ impl From<Direction> for soapysdr::Direction {
 
 /// Each matching radio's label, and the arguments that open it.
 pub(crate) fn enumerate(arguments: &str) -> Result<Vec<(String, String)>, DeviceError> {
-    shim::route_logs();
-    let found = soapysdr::enumerate(arguments)
-        .map_err(|error| DeviceError::no_device(arguments, &error.message))?;
+    find(arguments).map_err(|error| DeviceError::no_device(arguments, &error.to_string()))
+}
+
+fn find(arguments: &str) -> DriverResult<Vec<(String, String)>> {
+    process::route_logs();
+    let found = soapysdr::enumerate(arguments)?;
     let entry = |found: soapysdr::Args| {
         let usable = found
             .iter()
@@ -57,33 +60,43 @@ pub(crate) fn enumerate(arguments: &str) -> Result<Vec<(String, String)>, Device
     Ok(found.into_iter().map(entry).collect())
 }
 
+/// A read's stamp, and its first samples, which noise makes unlike any other's.
+type LastRead = (i64, [Complex32; 8]);
+
 pub(crate) struct SoapyDriver {
     // Transmit is declared first so that it is closed first.
     transmit: Mutex<Option<TxStream<Complex32>>>,
-    /// The stream, and the stamp of its last good read.
-    receive: Mutex<Option<(RxStream<Complex32>, Option<i64>)>>,
+    /// The stream, and its last good read.
+    receive: Mutex<Option<(RxStream<Complex32>, Option<LastRead>)>>,
     device: Device,
-    /// Whether a Lime's digital mixers are in use. Its overall frequency leaves them out.
-    lime_mixers: AtomicBool,
+    tx_args: OnceLock<String>,
+    // These outlast the device.
+    _claim: Option<Claim>,
+    _guard: process::Guard,
 }
 
 impl SoapyDriver {
     /// With `mock`, libSoapySDR's `freshair_mock` driver is that very mock.
-    pub fn open(arguments: &str, mock: Option<&Arc<MockDriver>>) -> Result<Self, DeviceError> {
-        shim::route_logs();
+    pub fn open(arguments: &str, mock: Option<&Arc<MockDriver>>) -> DriverResult<Self> {
+        process::route_logs();
+        let (guard, mut claim) = (process::Guard::new(), None);
         let device = match mock {
             Some(mock) => shim::lend(mock, |loan| {
                 Device::new(format!("driver={DRIVER_NAME},loan={loan}").as_str())
             }),
-            None => Device::new(arguments),
-        };
-        let device = device.map_err(|error| DeviceError::no_device(arguments, &error.message))?;
-        Ok(Self {
-            transmit: Mutex::default(),
-            receive: Mutex::default(),
-            device,
-            lime_mixers: false.into(),
-        })
+            None => {
+                // SoapySDR opens the first that it finds.
+                claim = find(arguments)?.first().map_or(Ok(None), |found| Claim::on(&found.1))?;
+                Device::new(arguments)
+            }
+        }?;
+        let (transmit, receive, tx_args) = Default::default();
+        Ok(Self { transmit, receive, device, tx_args, _claim: claim, _guard: guard })
+    }
+
+    fn bandwidths(&self, direction: Direction, chain: &Option<Chain>) -> Vec<(f64, f64)> {
+        let ranges = chain.as_ref().map(|_| self.device.bandwidth_range(direction.into(), CHANNEL));
+        ranges.into_iter().flatten().flatten().map(|range| (range.minimum, range.maximum)).collect()
     }
 
     fn chain(&self, direction: Direction) -> DriverResult<Option<Chain>> {
@@ -91,6 +104,9 @@ impl SoapyDriver {
         if device.num_channels(direction)? == 0 {
             return Ok(None);
         }
+        let mut antennas = device.antennas(direction, CHANNEL)?;
+        // A USRP without a known daughterboard has one antenna with no name.
+        antennas.retain(|name| !name.is_empty());
         let span = |range: soapysdr::Range| (range.minimum, range.maximum);
         Ok(Some(Chain {
             sample_rates: device
@@ -104,7 +120,7 @@ impl SoapyDriver {
                 .map(span)
                 .collect(),
             gain_db: span(device.gain_range(direction, CHANNEL)?),
-            antennas: device.antennas(direction, CHANNEL)?,
+            antennas,
         }))
     }
 }
@@ -123,6 +139,10 @@ impl Driver for SoapyDriver {
             hardware: self.device.hardware_key()?,
             hardware_time: self.device.has_hardware_time(None)?,
             full_duplex: both && self.device.full_duplex(soapysdr::Direction::Tx, CHANNEL)?,
+            bandwidths: [
+                self.bandwidths(Direction::Transmit, &transmit),
+                self.bandwidths(Direction::Receive, &receive),
+            ],
             receive,
             transmit,
             clock_sources: self.device.list_clock_sources().unwrap_or_default(),
@@ -135,6 +155,7 @@ impl Driver for SoapyDriver {
         Ok(match knob {
             Knob::SampleRate => device.set_sample_rate(direction, CHANNEL, value),
             Knob::Frequency => device.set_frequency(direction, CHANNEL, value, ()),
+            Knob::Mixer => device.set_component_frequency(direction, CHANNEL, "BB", value, ()),
             Knob::Gain => device.set_gain(direction, CHANNEL, value),
             Knob::Bandwidth => device.set_bandwidth(direction, CHANNEL, value),
         }?)
@@ -144,10 +165,7 @@ impl Driver for SoapyDriver {
         let (device, direction) = (&self.device, direction.into());
         Ok(match knob {
             Knob::SampleRate => device.sample_rate(direction, CHANNEL),
-            Knob::Frequency if self.lime_mixers.load(Relaxed) => {
-                let mixer = device.component_frequency(direction, CHANNEL, "BB")?;
-                device.frequency(direction, CHANNEL).map(|synthesiser| synthesiser + mixer)
-            }
+            Knob::Mixer => device.component_frequency(direction, CHANNEL, "BB"),
             Knob::Frequency => device.frequency(direction, CHANNEL),
             Knob::Gain => device.gain(direction, CHANNEL),
             Knob::Bandwidth => device.bandwidth(direction, CHANNEL),
@@ -160,20 +178,19 @@ impl Driver for SoapyDriver {
         frequency: f64,
         lo_offset: f64,
     ) -> DriverResult<()> {
-        let (device, direction) = (&self.device, direction.into());
-        let lime = self.describe()?.is_lime();
-        // Lime ignores OFFSET, so its synthesiser and its digital mixer are tuned one by one.
-        if lime && device.list_frequencies(direction, CHANNEL)?.iter().any(|name| name == "BB") {
-            self.lime_mixers.store(true, Relaxed);
-            device.set_component_frequency(direction, CHANNEL, "RF", frequency + lo_offset, ())?;
-            return Ok(device.set_component_frequency(direction, CHANNEL, "BB", -lo_offset, ())?);
+        let offset = format!("OFFSET={lo_offset}");
+        Ok(self.device.set_frequency(direction.into(), CHANNEL, frequency, offset.as_str())?)
+    }
+
+    fn fix_gain(&self) -> DriverResult<()> {
+        if self.device.has_gain_mode(soapysdr::Direction::Rx, CHANNEL)? {
+            self.device.set_gain_mode(soapysdr::Direction::Rx, CHANNEL, false)?;
         }
-        Ok(device.set_frequency(
-            direction,
-            CHANNEL,
-            frequency,
-            format!("OFFSET={lo_offset}").as_str(),
-        )?)
+        Ok(())
+    }
+
+    fn write_setting(&self, key: &str, value: &str) -> DriverResult<()> {
+        Ok(self.device.write_setting(key, value)?)
     }
 
     fn select(&self, switch: Switch, name: &str) -> DriverResult<()> {
@@ -214,30 +231,29 @@ impl Driver for SoapyDriver {
     }
 
     fn start(&self, rx_args: &str, tx_args: &str) -> DriverResult<usize> {
-        // By default a Lime gathers several packets for each USB transfer, which costs lead time.
-        let lime = self.describe()?.is_lime();
-        let prompt = |args: &str| match argument(args, "latency") {
-            None if lime => format!("{args},latency=0"),
-            _ => args.to_owned(),
-        };
-        let receive = self.device.rx_stream_args(&[CHANNEL], prompt(rx_args).as_str())?;
-        let transmit = self.device.tx_stream_args(&[CHANNEL], prompt(tx_args).as_str())?;
+        let receive = self.device.rx_stream_args(&[CHANNEL], rx_args)?;
         let mtu = receive.mtu()?;
         *lock(&self.receive) = Some((receive, None));
-        *lock(&self.transmit) = Some(transmit);
-        self.restart().map(|()| mtu)
+        self.tx_args.get_or_init(|| tx_args.to_owned());
+        self.restart(true).map(|()| mtu)
     }
 
-    fn restart(&self) -> DriverResult<()> {
+    fn restart(&self, renew_transmitter: bool) -> DriverResult<()> {
         let (mut receive, mut transmit) = (lock(&self.receive), lock(&self.transmit));
-        let ((receive, _), transmit) =
-            receive.as_mut().zip(transmit.as_mut()).ok_or_else(not_started)?;
-        if transmit.active() {
-            transmit.deactivate(None)?;
+        let ((receive, _), tx_args) =
+            receive.as_mut().zip(self.tx_args.get()).ok_or_else(not_started)?;
+        if let Some(stream) = transmit.as_mut().filter(|stream| stream.active()) {
+            stream.deactivate(None)?;
         }
         if receive.active() {
             receive.deactivate(None)?;
         }
+        // The old stream must be closed first: a channel takes only one.
+        let stream = match transmit.take().filter(|_| !renew_transmitter) {
+            Some(stream) => stream,
+            None => self.device.tx_stream_args(&[CHANNEL], tx_args.as_str())?,
+        };
+        let transmit = transmit.insert(stream);
         receive.activate(None)?;
         Ok(transmit.activate(None)?)
     }
@@ -248,12 +264,17 @@ impl Driver for SoapyDriver {
 
     fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
         let mut receive = lock(&self.receive);
-        let (stream, last_ns) = receive.as_mut().ok_or_else(not_started)?;
-        let length = stream.read(&mut [buffer], timeout.as_micros() as i64)?;
-        // The binding hides the flags. A read without a stamp leaves the one before in place.
+        let (stream, last) = receive.as_mut().ok_or_else(not_started)?;
+        let length = stream.read(&mut [&mut *buffer], timeout.as_micros() as i64)?;
         let time_ns = stream.time_ns();
-        let fresh = last_ns.replace(time_ns) != Some(time_ns);
-        Ok(Packet { length, time_ns: fresh.then_some(time_ns) })
+        let head = std::array::from_fn(|i| {
+            buffer.get(i).copied().filter(|_| i < length).unwrap_or_default()
+        });
+        // The binding hides the flags. A read without a stamp leaves the one before in place, and
+        // only its samples tell it from a packet that has come twice.
+        let stamped =
+            last.replace((time_ns, head)).is_none_or(|last| last.0 != time_ns || last.1 == head);
+        Ok(Packet { length, time_ns: stamped.then_some(time_ns) })
     }
 
     fn write(

@@ -43,7 +43,6 @@ struct Calls {
 #[allow(improper_ctypes, reason = "C++ never looks inside a handle")]
 unsafe extern "C" {
     safe fn freshair_shim_register(calls: &Calls);
-    safe fn freshair_shim_route_logs(handler: unsafe extern "C" fn(c_int, *const c_char));
 }
 
 /// Mocks that this process has made and is opening through libSoapySDR, by number.
@@ -64,12 +63,6 @@ extern "C" fn freshair_mock_register() {
     });
 }
 
-/// Sends the messages of SoapySDR and its drivers to `tracing`.
-pub(super) fn route_logs() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| freshair_shim_route_logs(log));
-}
-
 /// Calls `open` with a value for the argument `loan` that makes the driver use `mock`.
 /// A mock's faults and air do not fit into an argument string.
 pub(super) fn lend<T>(mock: &Handle, open: impl FnOnce(&str) -> T) -> T {
@@ -84,7 +77,7 @@ pub(super) fn lend<T>(mock: &Handle, open: impl FnOnce(&str) -> T) -> T {
 
 /// # Safety
 /// `pointer` is a C string that outlives the result.
-unsafe fn string<'a>(pointer: *const c_char) -> Cow<'a, str> {
+pub(super) unsafe fn string<'a>(pointer: *const c_char) -> Cow<'a, str> {
     // SAFETY: the caller's promise.
     unsafe { CStr::from_ptr(pointer) }.to_string_lossy()
 }
@@ -108,8 +101,8 @@ fn guarded(call: impl FnOnce() -> DriverResult<usize>) -> c_int {
         Err(DriverError::NotSupported) => -5,
         Err(DriverError::Late) => -6,
         Err(DriverError::Underflow) => -7,
-        Err(DriverError::Failed(message)) => {
-            set_text(&message);
+        Err(error) => {
+            set_text(&error.to_string());
             THROW
         }
     }
@@ -217,17 +210,4 @@ extern "C" fn status(mock: &Handle, timeout_us: i64) -> c_int {
             }
         }
     })
-}
-
-unsafe extern "C" fn log(level: c_int, message: *const c_char) {
-    // SAFETY: SoapySDR passes a string that lives through the call.
-    let message = unsafe { string(message) };
-    let message = message.trim();
-    let _ = catch_unwind(|| match level {
-        ..=3 => tracing::error!(target: "soapysdr", "{message}"),
-        4 => tracing::warn!(target: "soapysdr", "{message}"),
-        5 | 6 => tracing::info!(target: "soapysdr", "{message}"),
-        // The single letters for overflow and the like are among these. The counters have them.
-        _ => tracing::debug!(target: "soapysdr", "{message}"),
-    });
 }

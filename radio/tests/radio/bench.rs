@@ -16,12 +16,15 @@ pub const BURST: Range<i64> = 64..7000;
 pub const ORIGIN: i64 = 4;
 
 /// Each profile with its loopback delay at [`RATE`].
-pub const PROFILES: [(Profile, i64); 5] = [
+pub const PROFILES: [(Profile, i64); 8] = [
     (Profile::Ideal, 0),
     (Profile::B200, 53),
     (Profile::X300, 45),
     (Profile::Lime, 26),
     (Profile::Remote, 53),
+    (Profile::N210, 8),
+    (Profile::BladeRf, 27),
+    (Profile::LimeSuiteNg, 26),
 ];
 
 /// The ways to reach the mock in this build.
@@ -37,6 +40,10 @@ pub fn pattern(time: i64) -> Complex32 {
     let hash = (hash ^ (hash >> 29)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     let level = |bit: u32| if hash >> bit & 1 == 1 { 0.3 } else { -0.3 };
     Complex32::new(level(62), level(63))
+}
+
+pub fn is_lime(profile: Profile) -> bool {
+    matches!(profile, Profile::Lime | Profile::LimeSuiteNg)
 }
 
 pub fn burst(slot: i64) -> (SampleTime, Vec<Complex32>) {

@@ -1,7 +1,7 @@
 //! Every profile and fault, by every route: the timeline stays true or an error names the cause,
 //! and nothing is radiated off its stamp.
 
-use crate::bench::{BURST, Outcome, PROFILES, ROUTES, run, settings};
+use crate::bench::{BURST, Outcome, PROFILES, ROUTES, is_lime, run, settings};
 use freshair_radio::device::Submitted;
 use freshair_radio::mock::FaultKind::{self, *};
 use freshair_radio::mock::{Fault, Profile};
@@ -48,8 +48,11 @@ fn everywhere(
                 faults.first().map(|f| f.kind),
                 outcome.spoiled()
             );
-            assert!(outcome.radiated.1 == 0 && outcome.drift == 0.0, "{case}");
-            assert!(outcome.misheard == 0 || faults[0].kind == HiddenGap, "{case}");
+            // No host can keep a bladeRF from sending what was held up on the bus.
+            let sends_late =
+                profile == Profile::BladeRf && faults.iter().any(|f| f.kind == LatencySpike);
+            assert!((outcome.radiated.1 == 0 || sends_late) && outcome.drift == 0.0, "{case}");
+            assert!(outcome.misheard == 0 || faults[0].kind == HiddenGap || sends_late, "{case}");
             assert!(check(profile, &outcome), "{case}");
         }
     });
@@ -81,7 +84,7 @@ fn every_profile_returns_every_burst_after_its_delay() {
             && outcome.radiated.0 >= 22 * BURST.count()
             && outcome.received == Default::default()
             && (sent.late, sent.underflows, sent.errors, sent.dropped) == (0, 0, 0, 0)
-            && if profile == Profile::Lime { sent.acks == 0 } else { sent.acks >= 22 }
+            && if is_lime(profile) { sent.acks == 0 } else { sent.acks >= 22 }
     });
 }
 
@@ -94,11 +97,34 @@ fn lost_samples_become_exactly_as_many_zeros() {
             (outcome.received.gaps, outcome.received.lost_samples) == (1, 3000)
         });
     }
-    recovers(&[fault(Overflow, Some(3.0))], 10, |profile, outcome| {
-        outcome.received.lost_samples == if profile == Profile::X300 { 53_000 } else { 3000 }
+    recovers(&[fault(Overflow, Some(3.0))], 30, |profile, outcome| {
+        let back_by = |slot| outcome.spoiled().iter().all(|&spoiled| spoiled < slot);
+        match profile {
+            Profile::X300 => outcome.received.lost_samples == 53_000 && back_by(10),
+            Profile::N210 => outcome.received.restarts == 1,
+            _ => outcome.received.lost_samples == 3000 && back_by(10),
+        }
     });
     let loss = with(fault(PacketLoss, Some(100.0)), |fault| fault.share = Some(0.2));
     recovers(&[loss], 15, |_, outcome| outcome.received.gaps > 2 && outcome.transmitted.errors > 0);
+}
+
+#[test]
+fn swapped_and_repeated_packets_cost_at_most_one_and_move_no_clock() {
+    for (kind, gaps) in [(SwappedPackets, 1), (RepeatedPacket, 0)] {
+        recovers(&[fault(kind, None)], 4, |_, outcome| {
+            let counted = outcome.received;
+            (counted.gaps, counted.time_jumps, counted.restarts) == (gaps, 0, 0)
+                && counted.lost_samples <= 2048 * gaps
+        });
+    }
+}
+
+#[test]
+fn a_transmitter_that_takes_nothing_is_made_anew() {
+    recovers(&[fault(StalledWrites, Some(60_000.0))], 32, |_, outcome| {
+        outcome.received.restarts == 1
+    });
 }
 
 #[test]
@@ -137,19 +163,25 @@ fn clock_jumps_are_hidden_and_queued_bursts_never_come_back_later() {
 fn samples_without_stamps_follow_on() {
     recovers(&[fault(MissingStamps, Some(200.0))], -4, |_, outcome| outcome.received.gaps == 0);
     let overflow = Fault::new(Overflow, Some(40.0), None);
-    recovers(&[fault(MissingStamps, Some(100.0)), overflow], 16, |_, outcome| {
-        outcome.received.gaps == 1
+    recovers(&[fault(MissingStamps, Some(100.0)), overflow], 32, |profile, outcome| {
+        let prompt = profile == Profile::N210 || outcome.spoiled().iter().all(|&slot| slot < 16);
+        outcome.received.gaps == 1 && prompt
     });
 }
 
 #[test]
 fn late_bursts_are_dropped_and_reported_unless_the_device_is_silent() {
     let spike = Fault::new(LatencySpike, Some(20.0), Some(35.0));
-    recovers(std::slice::from_ref(&spike), 8, |_, outcome| {
-        outcome.transmitted.late > 0 && !outcome.spoiled().is_empty()
+    // A bladeRF sends them all the same, and needs some slots more to catch up.
+    let spoils_few = |profile, outcome: &Outcome| {
+        outcome.spoiled().last().is_some_and(|&last| last < 8 || profile == Profile::BladeRf)
+    };
+    recovers(std::slice::from_ref(&spike), 16, |profile, outcome| {
+        let tells = !matches!(profile, Profile::BladeRf | Profile::LimeSuiteNg);
+        (outcome.transmitted.late > 0) == tells && spoils_few(profile, outcome)
     });
-    recovers(&[spike, Fault::new(SilentLate, None, None)], 8, |_, outcome| {
-        outcome.transmitted.late == 1 && !outcome.spoiled().is_empty()
+    recovers(&[spike, Fault::new(SilentLate, None, None)], 16, |profile, outcome| {
+        outcome.transmitted.late == 1 && spoils_few(profile, outcome)
     });
     recovers(&[Fault::new(SpuriousLate, None, None)], -4, |_, outcome| {
         (outcome.transmitted.late, outcome.transmitted.acks) == (1, 0)
@@ -163,7 +195,11 @@ fn split_and_stalled_writes_keep_their_stamps() {
         outcome.submitted.contains(&Submitted::Failed)
     });
     for kind in [OddWriteUnderflow, SlowRemainder] {
-        recovers(&[fault(kind, Some(50.0))], 9, |_, outcome| outcome.transmitted.underflows >= 4);
+        recovers(&[fault(kind, Some(50.0))], 9, |profile, outcome| match profile {
+            // It repeats its first report for ever.
+            Profile::LimeSuiteNg => outcome.transmitted.underflows == 1,
+            _ => outcome.transmitted.underflows >= 4,
+        });
     }
 }
 
@@ -193,7 +229,7 @@ fn a_radio_that_stays_broken_ends_in_an_error_with_the_cause() {
     fails(&[fault(Unplugged, None)], "unplugged");
     fails(&[fault(MissingStamps, None)], "timestamps");
     fails(&[Fault::new(MissingStamps, None, None)], "timestamps");
-    fails(&[fault(StalledWrites, Some(60_000.0))], "no whole burst");
+    fails(&[fault(StalledWrites, Some(60_000.0)), fault(ControlError, None)], "no whole burst");
 }
 
 #[test]

@@ -33,7 +33,19 @@ fn an_unfit_radio_is_refused_with_what_it_lacks() {
 #[test]
 fn a_setting_that_the_radio_cannot_honour_is_bad_input_with_a_way_out() {
     type Case = (Profile, fn(&mut Settings), &'static str);
-    let cases: [Case; 8] = [
+    let cases: [Case; 12] = [
+        (Profile::X300, |s| s.sample_rate = 3.84e6, "master_clock_rate=184.32e6"),
+        (Profile::N210, |s| s.bandwidth = Some(5e6), "takes only 4e7 Hz"),
+        (
+            Profile::B200,
+            |s| (s.frequency, s.bandwidth, s.lo_offset) = (Some(1e9), Some(2e6), Some(3e6)),
+            "outside its filter",
+        ),
+        (
+            Profile::BladeRf,
+            |s| (s.frequency, s.lo_offset) = (Some(1e9), Some(1e6)),
+            "lo_offset 1000000",
+        ),
         (Profile::X300, |s| s.sample_rate = 1.92e6, "it chose 1923076.9"),
         (Profile::Lime, |s| s.rx_antenna = Some("RX2".into()), "LNAH, LNAL"),
         (Profile::Lime, |s| s.clock_source = Some("external".into()), "leave clock_source out"),
@@ -70,8 +82,9 @@ fn hardware_needs_a_frequency_gains_and_the_real_clock() {
 
 #[test]
 fn settings_are_reported_as_the_radio_has_them() {
-    for route in ROUTES {
-        let mut settings = settings(route, Profile::Lime, &[]);
+    let limes = [Profile::Lime, Profile::LimeSuiteNg];
+    for (route, profile) in ROUTES.iter().flat_map(|route| limes.map(|profile| (route, profile))) {
+        let mut settings = settings(route, profile, &[]);
         (settings.frequency, settings.lo_offset, settings.tx_gain_db) =
             (Some(868e6), Some(1e6), Some(10.1));
         settings.rx_antenna = Some("LNAW".into());
@@ -81,6 +94,7 @@ fn settings_are_reported_as_the_radio_has_them() {
             (868e6, 10.0, "LNAW")
         );
         assert_eq!((info.packet_samples, info.clock), (1020, ClockKind::Virtual));
+        assert_eq!(info.bandwidth, 3e6, "the filter must hold the offset");
         assert!((999_999.9..1e6).contains(&info.sample_rate));
     }
 }

@@ -1,6 +1,6 @@
 //! The clocks, and bursts that cannot be sent in time.
 
-use crate::bench::{BURST, PROFILES, ROUTES, SLOT, burst, judge, receive, settings};
+use crate::bench::{BURST, PROFILES, ROUTES, SLOT, burst, is_lime, judge, receive, settings};
 use freshair_radio::device::{self, ClockKind, Submitted};
 use freshair_radio::mock::{Fault, FaultKind, Profile};
 use freshair_radio::{Complex32, SampleTime};
@@ -24,7 +24,8 @@ fn a_burst_that_is_past_overlapping_or_far_ahead_is_not_sent() {
 
 #[test]
 fn bursts_64_samples_apart_all_go_out_and_none_wraps_round() {
-    for (profile, delay) in PROFILES {
+    // A bladeRF needs a buffer's length between bursts.
+    for (profile, delay) in PROFILES.into_iter().filter(|one| one.0 != Profile::BladeRf) {
         let mut radio = device::open(&settings("mock", profile, &[])).unwrap();
         receive(&mut radio, SLOT);
         for index in 0..5 {
@@ -39,6 +40,20 @@ fn bursts_64_samples_apart_all_go_out_and_none_wraps_round() {
             heard.iter().enumerate().all(|(index, x)| (x.re > 0.6) == (index % 1065 < 1001)),
             "{profile:?}"
         );
+    }
+}
+
+#[test]
+fn bursts_of_any_length_leave_the_transmitter_alive() {
+    for (profile, delay) in PROFILES {
+        let mut radio = device::open(&settings("mock", profile, &[])).unwrap();
+        receive(&mut radio, SLOT);
+        for length in 980..1000 {
+            let at = SampleTime(radio.clock.now().0 + SLOT / 2);
+            radio.transmitter.transmit(at, &vec![Complex32::new(0.5, 0.0); length]).unwrap();
+            let heard = &receive(&mut radio, SLOT)[(SLOT / 2 + delay) as usize..][..length];
+            assert!(heard.iter().all(|x| (0.4..0.55).contains(&x.re)), "{profile:?} {length}");
+        }
     }
 }
 
@@ -123,7 +138,7 @@ fn on_the_real_clock_bursts_keep_their_place_through_overflow_and_a_reset() {
             whole +=
                 u32::from(heard.0 == BURST.count() && radio.receiver.counters().time_jumps > 0);
             if whole == 5 {
-                return assert!(profile == Profile::Lime || radio.receiver.counters().gaps > 0);
+                return assert!(is_lime(profile) || radio.receiver.counters().gaps > 0);
             }
             radio.transmitter.transmit(burst(slot + 4).0, &burst(slot + 4).1).unwrap();
         }

@@ -45,7 +45,7 @@ impl Drop for Screen {
     }
 }
 
-/// Shows the run until `done` closes. Raises `stop` when the user asks to quit.
+/// Shows the run until `done` closes or `stop` is raised. Raises `stop` when the user asks to quit.
 pub(super) fn show(
     network: &Network,
     watch: &Watch,
@@ -62,7 +62,11 @@ pub(super) fn show(
         if done.recv_timeout(REDRAW_EVERY) != Err(RecvTimeoutError::Timeout) {
             return Ok(());
         }
-        // Once the run is stopping the terminal may have hung up, and then input never runs dry.
+        // The terminal is given back once the run is stopping, so that a second Ctrl-C is a signal.
+        if stop.load(Relaxed) {
+            return Ok(());
+        }
+        // A terminal that has hung up raises the flag, and its input never runs dry.
         while !stop.load(Relaxed) && event::poll(Duration::ZERO)? {
             let Event::Key(KeyEvent { code, modifiers, .. }) = event::read()? else { continue };
             match code {

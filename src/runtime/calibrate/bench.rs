@@ -13,8 +13,7 @@ use crate::controller::Loopback;
 use crate::frame::{BEACON_START, BeaconReader, BeaconWriter, Layout, Slot};
 use crate::runtime::error::Halt;
 use crate::runtime::warm_up::{
-    GAIN_BEACONS, LOSING_SAMPLES, NOISE_SAMPLES, SETTLING_S, SILENT_LOOPBACK, Silence,
-    restart_streams,
+    GAIN_BEACONS, LOSING_SAMPLES, NOISE_SAMPLES, SETTLING_S, Silence, restart_streams, unheard,
 };
 
 /// A lead that any working radio can keep, unless the config asks for more.
@@ -186,7 +185,7 @@ impl<'a> Bench<'a> {
             }
             silence.note(loopback.missing() > 0);
             if silence.is_hopeless() {
-                return Err(Halt::Fault(SILENT_LOOPBACK.into()));
+                return Err(Halt::Fault(unheard(&loopback).into()));
             }
             if silence.take_restart() {
                 restart_streams(&mut self.radio.receiver);

@@ -9,7 +9,7 @@ use crate::device::driver::{Direction, DriverError, DriverResult};
 use crate::device::{ClockKind, lock};
 use crate::mock::distortion::Distortion;
 use crate::mock::port::{Order, Port};
-use crate::mock::profile::Habits;
+use crate::mock::profile::{Gateware, Habits};
 use crate::mock::{FaultKind, MockSpec, Profile, derive_seed};
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -123,6 +123,12 @@ impl Device {
 
     /// Begins a call: applies what has happened to the device by now, and returns now.
     pub fn enter(&self) -> DriverResult<(MutexGuard<'_, State>, i64)> {
+        while self.state().schedule.is_active(FaultKind::HungDriver, self.now()) {
+            if !self.is_real() {
+                return Err(DriverError::Failed("the driver hangs".to_owned()));
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
         let mut state = self.state();
         let now = self.now();
         if state.schedule.is_active(FaultKind::Unplugged, now) {
@@ -166,7 +172,7 @@ impl Device {
     /// On Lime this is cosmetic: the stamps ignore it.
     pub fn set_time(&self, time_ns: i64) -> DriverResult<()> {
         let (mut state, now) = self.enter_control()?;
-        if self.profile == Profile::Lime {
+        if self.profile.gateware() == Gateware::Lime {
             Ok(())
         } else {
             self.step_clock(&mut state, now, time_ns)
@@ -177,13 +183,17 @@ impl Device {
     #[cfg(feature = "soapy")]
     pub fn time_ns(&self) -> DriverResult<i64> {
         let (state, now) = self.enter_control()?;
-        let lag = if self.profile == Profile::Lime { now % self.habits.packet as i64 } else { 0 };
+        let lag = if self.profile.gateware() == Gateware::Lime {
+            now % self.habits.packet as i64
+        } else {
+            0
+        };
         Ok(state.clock.stamp(now - lag))
     }
 
     pub fn set_active(&self, direction: Direction, active: bool) -> DriverResult<()> {
         let (mut state, now) = self.enter_control()?;
-        let lime = self.profile == Profile::Lime;
+        let lime = self.profile.gateware() == Gateware::Lime;
         if lime && active && !state.receive.active && !state.transmit.active {
             state.clock.set(now, 0);
         }
@@ -195,15 +205,26 @@ impl Device {
             }
             Direction::Transmit => {
                 state.transmit.active = false;
-                state.schedule.cure(FaultKind::DeadTransmitter, now);
-                // UHD does nothing here, so its queue survives.
+                // The others do nothing here, so their queue and their troubles survive.
                 if lime {
-                    state.transmit.flush();
-                    self.order(Order::Cut(now + self.habits.delay))?;
+                    self.reset_transmitter(&mut state, now)?;
                 }
             }
         }
         Ok(())
+    }
+
+    /// Closing a stream cannot fail, but on a device that does not answer it does nothing.
+    pub fn close_transmitter(&self) {
+        if let Ok((mut state, now)) = self.enter_control() {
+            let _ = self.reset_transmitter(&mut state, now);
+        }
+    }
+
+    fn reset_transmitter(&self, state: &mut State, now: i64) -> DriverResult<()> {
+        state.schedule.cure_transmitter(now);
+        state.transmit.flush();
+        self.order(Order::Cut(now + self.habits.delay))
     }
 
     pub fn note_timeline(&self, sample: i64, time_ns: i64) {

@@ -11,6 +11,7 @@ mod tuner;
 
 use super::client::SocketPort;
 use super::port::Port;
+use super::profile::Gateware;
 use super::{Air, AirSpec, FaultKind, MockSpec};
 use crate::Complex32;
 use crate::device::driver::{
@@ -127,7 +128,16 @@ impl MockDriver {
                 .map_err(|error| DriverError::Failed(error.to_string()))?;
             self.device.get_or_init(|| Device::new(Box::new(port), &self.spec, self.stop.clone()));
         }
-        self.device()?.set_active(direction, active)
+        let (device, tuner) = (self.device()?, lock(&self.tuner));
+        device.state().receive.neglect(tuner.automatic_gain, !tuner.uncalibrated.is_empty());
+        drop(tuner);
+        device.set_active(direction, active)
+    }
+
+    pub fn close_stream(&self, direction: Direction) {
+        if let Some(device) = self.device.get().filter(|_| direction == Direction::Transmit) {
+            device.close_transmitter();
+        }
     }
 
     /// The device's clock.
@@ -140,6 +150,14 @@ impl MockDriver {
         self.device
             .get()
             .ok_or_else(|| DriverError::Failed("no stream has been activated".to_owned()))
+    }
+
+    /// A stream that has never been activated times out. SoapySDRServer reads one.
+    fn streaming(&self, timeout: Duration) -> DriverResult<&Device> {
+        self.device.get().ok_or_else(|| {
+            std::thread::sleep(timeout);
+            DriverError::Timeout
+        })
     }
 
     fn set_both_active(&self, active: bool) -> DriverResult<()> {
@@ -168,8 +186,23 @@ impl Driver for MockDriver {
         Ok(lock(&self.tuner).get(direction, knob))
     }
 
-    fn tune_off_centre(&self, direction: Direction, frequency: f64, _: f64) -> DriverResult<()> {
-        self.set(direction, Knob::Frequency, frequency)
+    fn tune_off_centre(
+        &self,
+        direction: Direction,
+        frequency: f64,
+        offset: f64,
+    ) -> DriverResult<()> {
+        lock(&self.tuner).tune_off_centre(direction, frequency, offset)
+    }
+
+    fn fix_gain(&self) -> DriverResult<()> {
+        lock(&self.tuner).automatic_gain = false;
+        Ok(())
+    }
+
+    fn write_setting(&self, key: &str, _: &str) -> DriverResult<()> {
+        lock(&self.tuner).uncalibrated.retain(|pending| *pending != key);
+        Ok(())
     }
 
     fn select(&self, switch: Switch, name: &str) -> DriverResult<()> {
@@ -181,15 +214,20 @@ impl Driver for MockDriver {
     }
 
     fn unlocked(&self) -> Vec<String> {
-        Vec::new()
+        let shares_oscillator = self.spec.profile.gateware() == Gateware::Lime;
+        shares_oscillator.then(|| "lo_locked (Rx)".to_owned()).into_iter().collect()
     }
 
     fn start(&self, _: &str, _: &str) -> DriverResult<usize> {
         self.set_both_active(true).map(|()| self.mtu())
     }
 
-    fn restart(&self) -> DriverResult<()> {
-        self.set_both_active(false).and_then(|()| self.set_both_active(true))
+    fn restart(&self, renew_transmitter: bool) -> DriverResult<()> {
+        self.set_both_active(false)?;
+        if renew_transmitter {
+            self.close_stream(Direction::Transmit);
+        }
+        self.set_both_active(true)
     }
 
     fn set_time(&self, time_ns: i64) -> DriverResult<()> {
@@ -197,7 +235,7 @@ impl Driver for MockDriver {
     }
 
     fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
-        self.device()?.read(buffer, timeout)
+        self.streaming(timeout)?.read(buffer, timeout)
     }
 
     fn write(
@@ -207,10 +245,10 @@ impl Driver for MockDriver {
         end_burst: bool,
         timeout: Duration,
     ) -> DriverResult<usize> {
-        self.device()?.write(samples, time_ns, end_burst, timeout)
+        self.streaming(timeout)?.write(samples, time_ns, end_burst, timeout)
     }
 
     fn status(&self) -> DriverResult<()> {
-        self.device()?.status()
+        self.streaming(Duration::ZERO)?.status()
     }
 }

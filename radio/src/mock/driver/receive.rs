@@ -3,6 +3,7 @@
 use super::device::{Device, State};
 use crate::Complex32;
 use crate::device::driver::{DriverError, DriverResult, Packet};
+use crate::mock::profile::Gateware;
 use crate::mock::{FaultKind, Profile, amplitude};
 use crate::phy::NOMINAL_POWER;
 use rand::{Rng, SeedableRng};
@@ -20,6 +21,11 @@ pub(super) struct ReceiveState {
     error: Option<DriverError>,
     /// The last stamp given, and its sample.
     stamped: Option<(i64, i64)>,
+    /// A read that the next one gives out of turn.
+    stale: Option<(Packet, Vec<Complex32>)>,
+    /// What automatic gain control and a missing calibration do to the samples.
+    gain: f32,
+    leak: f32,
     random: Xoshiro256PlusPlus,
 }
 
@@ -33,6 +39,9 @@ impl ReceiveState {
             dead_until: None,
             error: None,
             stamped: None,
+            stale: None,
+            gain: 1.0,
+            leak: 0.0,
             random,
         }
     }
@@ -42,6 +51,12 @@ impl ReceiveState {
         self.dead_until = self.dead_until.filter(|&until| now < until);
     }
 
+    /// Gain control has turned itself up on the silence, so that a burst clips.
+    pub fn neglect(&mut self, automatic_gain: bool, uncalibrated: bool) {
+        self.gain = if automatic_gain { amplitude(20.0) } else { 1.0 };
+        self.leak = if uncalibrated { amplitude(-20.0) } else { 0.0 };
+    }
+
     pub fn sample_stamped(&self, time_ns: i64) -> Option<i64> {
         self.stamped.filter(|stamped| stamped.0 == time_ns).map(|stamped| stamped.1)
     }
@@ -49,6 +64,29 @@ impl ReceiveState {
 
 impl Device {
     pub fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
+        let (mut state, now) = self.enter()?;
+        if let Some((packet, samples)) = state.receive.stale.take() {
+            let length = packet.length.min(buffer.len());
+            buffer[..length].copy_from_slice(&samples[..length]);
+            return Ok(Packet { length, ..packet });
+        }
+        let swaps = state.schedule.fire(FaultKind::SwappedPackets, now).is_some();
+        let repeats = !swaps && state.schedule.fire(FaultKind::RepeatedPacket, now).is_some();
+        drop(state);
+        let timeout = match self.profile {
+            Profile::BladeRf => timeout
+                .max(Duration::from_secs_f64(2.0 * self.habits.packet as f64 / self.sample_rate())),
+            _ => timeout,
+        };
+        let packet = self.read_in_order(buffer, timeout)?;
+        if !swaps && !repeats {
+            return Ok(packet);
+        }
+        self.state().receive.stale = Some((packet, buffer[..packet.length].to_vec()));
+        if swaps { self.read_in_order(buffer, timeout) } else { Ok(packet) }
+    }
+
+    fn read_in_order(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
         let deadline = self.now() + self.samples(timeout);
         let mut packet = Packet { length: 0, time_ns: None };
         let mut expected = None;
@@ -67,7 +105,7 @@ impl Device {
                     break;
                 }
             }
-            if self.profile == Profile::Remote {
+            if matches!(self.profile, Profile::Remote | Profile::BladeRf) {
                 break;
             }
         }
@@ -90,7 +128,9 @@ impl Device {
         }
         let (start, phase) = (state.receive.cursor, state.receive.phase);
         // Only a Lime reads on across a gap.
-        if expected.is_some_and(|expected| expected != start) && self.profile != Profile::Lime {
+        if expected.is_some_and(|expected| expected != start)
+            && self.profile.gateware() != Gateware::Lime
+        {
             return Err(DriverError::Timeout);
         }
         let length = out.len().min(self.habits.packet - phase);
@@ -129,11 +169,12 @@ impl Device {
         let leak = leak.map_or(0.0, |(fault, _)| {
             amplitude(fault.calibration_level_db()) * NOMINAL_POWER.sqrt()
         });
+        let (gain, leak) = (state.receive.gain, leak + state.receive.leak);
         drop(state);
 
         let (offset, image) = (self.habits.dc_offset + leak, self.habits.image);
         for sample in out {
-            let analogue = *sample + image * sample.conj() + offset;
+            let analogue = gain * (*sample + image * sample.conj()) + offset;
             *sample = Complex32::new(analogue.re.clamp(-1.0, 1.0), analogue.im.clamp(-1.0, 1.0));
         }
         Ok(Packet { length, time_ns })
@@ -143,7 +184,8 @@ impl Device {
     fn lose_samples(&self, state: &mut State, now: i64) {
         let State { schedule, receive, .. } = state;
         let packet = self.habits.packet as i64;
-        let reports_loss = !matches!(self.profile, Profile::Lime | Profile::Remote);
+        let drops_oldest = self.profile.gateware() == Gateware::Lime;
+        let reports_loss = !drops_oldest && self.profile != Profile::Remote;
         for (kind, error) in [
             (FaultKind::DeadReceiver, DriverError::Overflow),
             (FaultKind::LateActivation, DriverError::Late),
@@ -156,7 +198,7 @@ impl Device {
             return;
         }
         let excess = now - receive.cursor - self.habits.buffer;
-        if excess > 0 && self.profile == Profile::Lime {
+        if excess > 0 && drops_oldest {
             receive.cursor += (excess / packet + 1) * packet;
         } else if excess > 0 {
             receive.cursor = now + self.habits.overflow_pause;
@@ -168,6 +210,8 @@ impl Device {
         if let Some((_, span)) = schedule.fire(FaultKind::Overflow, receive.cursor) {
             receive.cursor += span.end - span.start + self.habits.overflow_pause;
             receive.error = Some(DriverError::Overflow);
+            // An N210's receiver stays stopped, and UHD leaves it so.
+            receive.dead_until = (self.profile == Profile::N210).then_some(now);
         }
         while receive.cursor <= now + self.habits.buffer
             && let Some((fault, _)) = schedule.active(FaultKind::PacketLoss, receive.cursor)

@@ -25,9 +25,11 @@ impl Schedule {
         let entry = |fault: &Fault| {
             let span = match (fault.at_ms, fault.kind) {
                 (Some(_), _) => i64::MAX..i64::MAX,
-                (None, Gap | HiddenGap | Overflow | TimeReset | TimeStep | TimeRescale) => {
-                    span(fault, opened + START_UP_PACKETS * packet as i64, samples_per_ms)
-                }
+                (
+                    None,
+                    Gap | HiddenGap | Overflow | TimeReset | TimeStep | TimeRescale
+                    | SwappedPackets | RepeatedPacket | HungDriver,
+                ) => span(fault, opened + START_UP_PACKETS * packet as i64, samples_per_ms),
                 (None, _) => span(fault, opened, samples_per_ms),
             };
             Entry { fault: fault.clone(), span, fired: false }
@@ -67,13 +69,13 @@ impl Schedule {
         Some((entry.fault.clone(), entry.span.clone()))
     }
 
-    /// Ends the faults of this kind that have begun and have no duration of their own.
-    pub fn cure(&mut self, kind: FaultKind, time: i64) {
+    /// Ends the faults that have begun, and that a new transmit stream cures.
+    pub fn cure_transmitter(&mut self, time: i64) {
         for entry in &mut self.entries {
-            if entry.fault.kind == kind
-                && entry.fault.duration_ms.is_none()
-                && entry.span.contains(&time)
-            {
+            let Fault { kind, duration_ms, .. } = entry.fault;
+            let curable = kind == FaultKind::StalledWrites
+                || (kind == FaultKind::DeadTransmitter && duration_ms.is_none());
+            if curable && entry.span.contains(&time) {
                 entry.span.end = time;
             }
         }

@@ -122,3 +122,40 @@ fn faults_punish_the_habits_that_the_reports_describe() {
     odd.write(2096, Some(5100), true);
     assert_eq!(odd.heard(), [(5000, 100), (7096, 100)]);
 }
+
+#[test]
+fn a_lime_chokes_on_a_last_packet_of_four_samples() {
+    let raw = Raw::new(Profile::Lime, &[]);
+    raw.write(1028, Some(1000), true);
+    raw.write(1024, Some(3000), true);
+    raw.write(100, Some(9000), true);
+    assert_eq!(raw.heard(), [(1000, 1028), (3000, 1024)]);
+}
+
+#[test]
+fn a_usrps_dead_transmitter_needs_a_new_stream() {
+    for (renew, heard) in [(false, 0), (true, 1)] {
+        let raw = Raw::new(Profile::B200, &[FaultKind::DeadTransmitter]);
+        raw.driver.restart(renew).unwrap();
+        raw.write(100, Some(1000), true);
+        assert_eq!(raw.heard().len(), heard);
+    }
+}
+
+#[test]
+fn a_bladerf_pads_its_bursts_and_never_polls() {
+    let raw = Raw::new(Profile::BladeRf, &[]);
+    raw.write(100, Some(1000), true);
+    let mut samples = [Complex32::ZERO; 2048];
+    let in_padding = raw.driver.write(&samples, Some(raw.zero_ns + 2_000_000), true, WAIT);
+    assert_eq!(in_padding, Err(DriverError::Late));
+    assert_eq!(raw.driver.read(&mut samples, Duration::ZERO).unwrap().length, 2048);
+    assert_eq!(samples[1050].re, 1.0, "its gain control is on, and the burst clips");
+}
+
+#[test]
+fn a_stream_that_was_never_activated_times_out() {
+    let driver = MockDriver::open(&Settings::new("mock", 1e6)).unwrap();
+    assert_eq!(driver.read(&mut [Complex32::ZERO], Duration::ZERO), Err(DriverError::Timeout));
+    assert_eq!(driver.status(), Err(DriverError::Timeout));
+}

@@ -5,6 +5,7 @@ use crate::Complex32;
 use crate::device::driver::{DriverError, DriverResult};
 use crate::mock::distortion::Distortion;
 use crate::mock::port::Order;
+use crate::mock::profile::Gateware;
 use crate::mock::{FaultKind, Profile, amplitude};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -21,12 +22,18 @@ pub(super) struct TransmitState {
     pub active: bool,
     /// The end of the queue. Nothing can overtake what is in it.
     busy_until: i64,
+    /// Where a bladeRF's driver takes the queue to end, by the stamps that it was given.
+    stamped_until: i64,
     /// Whether the last write lacked its end mark.
     open: bool,
     /// Whether start-up has left a burst open.
     left_open: bool,
     /// Whether the device has run dry, which costs the next packet.
     starved: bool,
+    /// Whether a Lime has choked on a packet that was too short.
+    wedged: bool,
+    /// What LimeSuiteNG says for ever, once it has said it.
+    lasting_report: Option<DriverError>,
     /// A Lime's unfilled packet.
     unsent: Vec<Complex32>,
     /// Each with the time from which it can be read.
@@ -45,9 +52,12 @@ impl TransmitState {
         Self {
             active: false,
             busy_until: 0,
+            stamped_until: 0,
             open: false,
             left_open: false,
             starved: false,
+            wedged: false,
+            lasting_report: None,
             unsent: Vec::new(),
             reports: VecDeque::with_capacity(MAX_REPORTS),
             idle_since: 0,
@@ -63,7 +73,7 @@ impl TransmitState {
     }
 
     pub fn flush(&mut self) {
-        (self.busy_until, self.open) = (0, false);
+        (self.busy_until, self.stamped_until, self.open, self.wedged) = (0, 0, false, false);
         self.unsent.clear();
     }
 
@@ -90,7 +100,7 @@ impl Device {
         timeout: Duration,
     ) -> DriverResult<usize> {
         let (mut state, now) = self.enter()?;
-        let lime = self.profile == Profile::Lime;
+        let lime = self.profile.gateware() == Gateware::Lime;
         if lime && time_ns.is_some_and(|time_ns| time_ns <= 0) {
             return Err(DriverError::Late);
         }
@@ -104,6 +114,10 @@ impl Device {
         }
         let ends = end_burst && count == samples.len();
         let stamped = time_ns.map(|time_ns| state.clock.sample_at(time_ns));
+        let pads = self.profile.gateware() == Gateware::BladeRf;
+        if pads && stamped.is_some_and(|start| start < state.transmit.stamped_until) {
+            return Err(DriverError::Late);
+        }
         if lime {
             // Each write stamps the packet being filled anew, and only full packets leave.
             let mut unsent = std::mem::take(&mut state.transmit.unsent);
@@ -111,10 +125,16 @@ impl Device {
             unsent.extend_from_slice(&samples[..count]);
             let leaving = unsent.len() - if ends { 0 } else { unsent.len() % self.habits.packet };
             self.play(&mut state, now, &unsent[..leaving], start, ends)?;
+            state.transmit.wedged |= ends && (1..=4).contains(&(leaving % self.habits.packet));
             unsent.drain(..leaving);
             state.transmit.unsent = unsent;
         } else {
             self.play(&mut state, now, &samples[..count], stamped, ends)?;
+        }
+        // A bladeRF fills the burst's last buffer with zeros.
+        if let Some(start) = stamped.filter(|_| pads) {
+            state.transmit.stamped_until =
+                start + if ends { self.habits.packet } else { count } as i64;
         }
 
         let odd = state.schedule.is_active(FaultKind::OddWriteUnderflow, now)
@@ -131,7 +151,8 @@ impl Device {
     fn acceptable(&self, state: &mut State, now: i64, offered: usize) -> usize {
         let State { schedule, transmit, .. } = state;
         let packet = self.habits.packet;
-        let mut count = if self.profile == Profile::Remote { offered.min(packet) } else { offered };
+        let one_packet = matches!(self.profile, Profile::Remote | Profile::BladeRf);
+        let mut count = if one_packet { offered.min(packet) } else { offered };
         if schedule.is_active(FaultKind::StalledWrites, now) {
             count = schedule
                 .fire(FaultKind::StalledWrites, now)
@@ -160,7 +181,7 @@ impl Device {
         if samples.is_empty() {
             return Ok(());
         }
-        let lime = self.profile == Profile::Lime;
+        let lime = self.profile.gateware() == Gateware::Lime;
         let arrives =
             state.schedule.active(FaultKind::LatencySpike, now).map_or(now, |spike| spike.1)
                 + self.habits.transport;
@@ -173,6 +194,8 @@ impl Device {
         // Inside a burst a USRP looks at no stamps.
         let ignores_stamp = transmit.left_open || (running && !lime);
         let start = stamped.filter(|_| !ignores_stamp).unwrap_or(earliest);
+        // A bladeRF sends at once what is late.
+        let start = if self.profile == Profile::BladeRf { start.max(earliest) } else { start };
         transmit.left_open &= !ends;
         if state
             .schedule
@@ -192,7 +215,8 @@ impl Device {
             if !punctual {
                 let merged = lime
                     && transmit.reports.iter().any(|report| report.1 == Err(DriverError::Late));
-                if !merged && !schedule.is_active(FaultKind::SilentLate, now) {
+                let told = self.profile != Profile::LimeSuiteNg;
+                if told && !merged && !schedule.is_active(FaultKind::SilentLate, now) {
                     transmit.report(arrives + self.habits.transport, Err(DriverError::Late));
                 }
                 continue;
@@ -215,7 +239,8 @@ impl Device {
 
     fn finish_burst(&self, state: &mut State, now: i64, last: Complex32) -> DriverResult<()> {
         let end = state.transmit.busy_until;
-        if self.profile != Profile::Lime && !state.schedule.is_active(FaultKind::SpuriousLate, now)
+        if self.profile.gateware() != Gateware::Lime
+            && !state.schedule.is_active(FaultKind::SpuriousLate, now)
         {
             state.transmit.report(end + self.habits.transport, Ok(()));
         }
@@ -228,7 +253,7 @@ impl Device {
     /// The analogue path.
     fn radiate(&self, state: &mut State, at: i64, samples: &[Complex32]) -> DriverResult<()> {
         let State { schedule, transmit, .. } = state;
-        if schedule.is_active(FaultKind::DeadTransmitter, at) {
+        if transmit.wedged || schedule.is_active(FaultKind::DeadTransmitter, at) {
             return Ok(());
         }
         let fault = |kind| schedule.active(kind, at).map(|active| active.0);
@@ -240,8 +265,8 @@ impl Device {
         let image = self.habits.image
             + fault(FaultKind::BadCalibration)
                 .map_or(0.0, |fault| amplitude(fault.calibration_level_db()));
-        // Lime and SoapyRemote convert to integers without clamping, so full scale wraps round.
-        let wraps = matches!(self.profile, Profile::Lime | Profile::Remote);
+        // Only UHD clamps when it converts to integers. Elsewhere full scale wraps round.
+        let wraps = self.profile.gateware() != Gateware::Usrp || self.profile == Profile::Remote;
         let convert = |x: f32| {
             if wraps && x.abs() >= 1.0 { x - 2f32.copysign(x) } else { x }.clamp(-1.0, 1.0)
         };
@@ -249,6 +274,9 @@ impl Device {
         transmit.radiated.extend(
             samples.iter().map(|sample| Complex32::new(convert(sample.re), convert(sample.im))),
         );
+        if fault(FaultKind::SwappedIq).is_some() {
+            transmit.radiated.iter_mut().for_each(|x| *x = Complex32::new(x.im, x.re));
+        }
         transmit.distortion.apply(image, &mut transmit.radiated);
         if gain != 1.0 {
             transmit.radiated.iter_mut().for_each(|sample| *sample *= gain);
@@ -259,12 +287,17 @@ impl Device {
     pub fn status(&self) -> DriverResult<()> {
         let (mut state, now) = self.enter()?;
         let transmit = &mut state.transmit;
-        if self.profile == Profile::Lime && now - transmit.idle_since >= self.samples(LIME_IDLE) {
+        let idles = self.profile.gateware() == Gateware::Lime;
+        let report = if idles && now - transmit.idle_since >= self.samples(LIME_IDLE) {
             transmit.idle_since = now;
-            return Err(DriverError::Underflow);
+            Some(Err(DriverError::Underflow))
+        } else {
+            let due = transmit.reports.iter().position(|report| report.0 <= now);
+            due.and_then(|index| transmit.reports.remove(index)).map(|report| report.1)
+        };
+        if let (Profile::LimeSuiteNg, Some(Err(error))) = (self.profile, &report) {
+            transmit.lasting_report = Some(error.clone());
         }
-        let due = transmit.reports.iter().position(|report| report.0 <= now);
-        due.and_then(|index| transmit.reports.remove(index))
-            .map_or(Err(DriverError::Timeout), |report| report.1)
+        report.unwrap_or(Err(transmit.lasting_report.clone().unwrap_or(DriverError::Timeout)))
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::device::Chain;
 use crate::device::driver::{Description, Direction, DriverError, DriverResult, Knob, Switch};
+use crate::mock::profile::Gateware;
 use crate::mock::{DEFAULT_FREQUENCY, Profile};
 
 pub(super) struct Tuner {
@@ -10,14 +11,33 @@ pub(super) struct Tuner {
     /// As asked for, which is what a Lime's stamps follow.
     pub requested_rate: f64,
     /// By direction, then by knob.
-    numbers: [[f64; 4]; 2],
+    numbers: [[f64; 5]; 2],
     chosen: Vec<(Switch, String)>,
+    /// What a driver leaves to its user: turning gain control off, and calibrating each direction.
+    pub automatic_gain: bool,
+    pub uncalibrated: Vec<&'static str>,
 }
 
 impl Tuner {
     pub fn new(profile: Profile, description: Description, sample_rate: f64) -> Self {
-        let numbers = [[profile.coerce_rate(sample_rate), DEFAULT_FREQUENCY, 0.0, sample_rate]; 2];
-        Self { description, profile, requested_rate: sample_rate, numbers, chosen: Vec::new() }
+        let bandwidth = match profile.gateware() {
+            Gateware::Lime => -1.0,
+            _ => description.bandwidths[0].first().map_or(sample_rate, |range| range.1),
+        };
+        let numbers =
+            [[profile.coerce_rate(sample_rate), DEFAULT_FREQUENCY, 0.0, 0.0, bandwidth]; 2];
+        Self {
+            description,
+            profile,
+            requested_rate: sample_rate,
+            numbers,
+            chosen: Vec::new(),
+            automatic_gain: profile == Profile::BladeRf,
+            uncalibrated: match profile {
+                Profile::LimeSuiteNg => vec!["CALIBRATE_TX", "CALIBRATE_RX"],
+                _ => Vec::new(),
+            },
+        }
     }
 
     fn chain(&self, direction: Direction) -> DriverResult<&Chain> {
@@ -43,9 +63,26 @@ impl Tuner {
             }
             Knob::Frequency => chain.frequencies.first().copied().map_or(value, within),
             Knob::Gain => (within(chain.gain_db) * 4.0).round() / 4.0,
-            Knob::Bandwidth => value,
+            Knob::Mixer
+                if self.profile == Profile::LimeSuiteNg && direction == Direction::Receive =>
+            {
+                -value
+            }
+            // A driver reads back a bandwidth as it was asked for, whatever the filter made of it.
+            Knob::Mixer | Knob::Bandwidth => value,
         };
         Ok(())
+    }
+
+    /// A Lime ignores the offset, and a bladeRF has no mixer to make up for it.
+    pub fn tune_off_centre(
+        &mut self,
+        direction: Direction,
+        frequency: f64,
+        offset: f64,
+    ) -> DriverResult<()> {
+        let left = if self.profile == Profile::BladeRf { offset } else { 0.0 };
+        self.set(direction, Knob::Frequency, frequency + left)
     }
 
     pub fn get(&self, direction: Direction, knob: Knob) -> f64 {

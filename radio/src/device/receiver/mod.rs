@@ -1,8 +1,9 @@
 //! Turns a driver's packets into one gapless timeline.
 
+mod recovery;
+
 use super::clock::Anchor;
-use super::configure::LIME_PACKETS;
-use super::driver::{DriverError, Packet};
+use super::driver::{Direction, DriverError, Packet};
 use super::search::Search;
 use super::shared::{Mapping, Shared};
 use super::{DeviceError, SampleTime, lock};
@@ -20,13 +21,16 @@ const WATCHDOG_S: f64 = 0.2;
 const START_UP_S: f64 = 1.0;
 /// The streams also restart after this many errors, which need take no time.
 const WATCHDOG_ERRORS: u32 = 200;
-const MAX_RESTARTS: u32 = 6;
 /// A restart has worked once samples have flowed for this long.
 const RECOVERED_S: f64 = 0.1;
 /// How long samples without stamps are taken to follow on.
 const UNSTAMPED_S: f64 = 1.0;
 /// How far the host's idea of the device's time may be off, on the real and the virtual clock.
 const SLACK_S: (f64, f64) = (5e-3, 1e-4);
+/// On the real clock, the host's estimate must stand for this long before it overrules the stamps.
+const STEADY_S: f64 = 0.04;
+/// A packet that lies up to this many behind the newest was overtaken or repeated.
+const STALE_PACKETS: i64 = 4;
 
 /// Where a buffer lies on the timeline, and what is missing from it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,7 +61,7 @@ pub struct ReceiveCounters {
 /// The receiving half of a radio.
 #[derive(Debug)]
 pub struct Receiver {
-    shared: Arc<Shared>,
+    pub(super) shared: Arc<Shared>,
     packet: Vec<Complex32>,
     /// Still to hand out: these zeros, then this part of `packet`.
     zeros: usize,
@@ -73,10 +77,14 @@ pub struct Receiver {
     search: Option<Search>,
     /// Samples without a stamp are taken to follow on up to here.
     trusted_until: i64,
-    /// Restarts in a row, and the timeline's end at which they count as having worked.
-    failed_restarts: u32,
+    /// Samples in the stale packets that have come since the last one that was placed.
+    stale: i64,
+    /// Whether the next jump of the clock is one that we caused, to get rid of queued bursts.
+    flushing: bool,
+    /// Restarts in a row, and the host's time at the first.
+    failed_restarts: Option<(u32, i64)>,
+    /// The timeline's end at which they count as having worked.
     recovered_at: i64,
-    counters: ReceiveCounters,
 }
 
 impl Receiver {
@@ -93,9 +101,10 @@ impl Receiver {
             anchor: Anchor::default(),
             search: Some(Search::after_loss()),
             trusted_until: 0,
-            failed_restarts: 0,
+            stale: 0,
+            flushing: false,
+            failed_restarts: None,
             recovered_at: 0,
-            counters: ReceiveCounters::default(),
         }
     }
 
@@ -104,6 +113,10 @@ impl Receiver {
     /// Lost samples become zeros. If the device's clock jumps, the host's clock tells how much time
     /// has passed. A silent device is restarted, and is an error if that does not help.
     pub fn receive(&mut self, buffer: &mut [Complex32]) -> Result<Reception, DeviceError> {
+        if self.shared.wants_restart.swap(false, Relaxed) {
+            tracing::warn!("the radio takes no bursts; restarting its streams");
+            self.try_restart("stopped taking bursts")?;
+        }
         let mut reception =
             Reception { start: SampleTime(self.handed_out), lost_samples: 0, lost: None };
         let mut filled = 0;
@@ -132,12 +145,12 @@ impl Receiver {
     /// Restarts both streams, which can revive a transmitter that accepts bursts and sends nothing.
     /// The timeline goes on, with a gap.
     pub fn restart(&mut self) -> Result<(), DeviceError> {
-        self.restart_streams().map_err(super::configure::failed("restart its streams"))
+        self.restart_streams().map_err(DeviceError::from_driver("restart its streams"))
     }
 
     /// What has been hidden so far.
     pub fn counters(&self) -> ReceiveCounters {
-        self.counters
+        *lock(&self.shared.received)
     }
 
     /// Reads until a packet has its place on the timeline. This is also the watchdog.
@@ -150,10 +163,24 @@ impl Receiver {
         let (mut since, mut errors) = (None, 0);
         loop {
             let draining = self.search.as_ref().is_some_and(Search::draining);
+            let asked = draining.then(|| self.shared.host_samples());
             let cause =
                 match self.read(Duration::from_secs_f64(if draining { 0.0 } else { timeout_s })) {
-                    Ok(packet) if self.place(packet) => return Ok(()),
-                    Ok(_) => None,
+                    Ok(packet) => {
+                        // Some drivers wait for a packet however short the timeout.
+                        if let Some((asked, search)) = asked.zip(self.search.as_mut())
+                            && self.shared.host_samples() - asked > packet.length as i64 / 2
+                        {
+                            search.found_empty();
+                        }
+                        if self.place(packet) {
+                            return Ok(());
+                        }
+                        None
+                    }
+                    Err(error @ (DriverError::Lost(_) | DriverError::Stopped)) => {
+                        return Err(DeviceError::from_driver("go on")(error));
+                    }
                     Err(error) => {
                         errors += u32::from(error != DriverError::Timeout);
                         self.note_failure(&error, draining);
@@ -173,15 +200,17 @@ impl Receiver {
 
     fn read(&mut self, timeout: Duration) -> Result<Packet, DriverError> {
         let wanted = self.packet.len() - self.phase;
-        let packet = self.shared.driver.read(&mut self.packet[..wanted], timeout)?;
+        let buffer = &mut self.packet[..wanted];
+        let packet =
+            self.shared.keeper.stream(Direction::Receive, |driver| driver.read(buffer, timeout))?;
         if packet.length == 0 || packet.length > wanted {
             return Err(DriverError::Failed(format!(
                 "a read of {wanted} samples gave {}",
                 packet.length
             )));
         }
-        // A Lime read that straddles two packets can hide a gap between them.
-        if self.shared.lime && LIME_PACKETS.contains(&self.packet.len()) {
+        // A read that straddles two such packets can hide a gap between them.
+        if self.shared.family.packet == Some(self.packet.len()) {
             self.phase = (self.phase + packet.length) % self.packet.len();
         }
         Ok(packet)
@@ -211,12 +240,17 @@ impl Receiver {
             _ if self.search.is_some() => self.locate(packet, host),
             (Some(mapping), Some(time_ns)) => {
                 let start = mapping.sample_at(time_ns);
+                let oldest = self.edge - STALE_PACKETS * self.packet.len() as i64;
+                if (oldest..=self.edge - packet.length as i64).contains(&start) {
+                    self.stale += packet.length as i64;
+                    return false;
+                }
                 // Samples cannot be lost faster than time passes: beyond that, the clock was stepped.
                 let latest = self.anchor.timeline(host) + self.slack() - packet.length as i64;
                 let plausible = start == self.edge || (self.edge..=latest).contains(&start);
                 if !plausible {
                     *lock(&self.shared.mapping) = None;
-                    self.search = Some(Search::default());
+                    self.search = Some(Search::after(self.stale));
                     return self.place(packet);
                 }
                 Some(start)
@@ -236,27 +270,30 @@ impl Receiver {
         let following_on = self.edge + search.consumed;
         let sighting = search.observe(packet, host, 1e9 / self.shared.sample_rate)?;
         let unbroken = !search.broken;
+        let steady = if self.shared.is_virtual() { 0 } else { self.shared.samples(STEADY_S) };
         let start = match self.mapping {
-            None => sighting.settled.then_some(0)?,
+            None => sighting.settled_for.map(|_| 0)?,
             Some(old) => {
                 let estimate = self.anchor.timeline(sighting.host);
                 let by_old_clock = old.sample_at(sighting.time_ns);
                 let fits =
-                    |start: i64| start >= following_on && (start - estimate).abs() <= self.slack();
-                let start = if unbroken && fits(following_on) {
-                    following_on
-                } else if fits(by_old_clock) {
+                    |start: i64| start >= self.edge && (start - estimate).abs() <= self.slack();
+                let start = if fits(by_old_clock) {
                     by_old_clock
+                } else if unbroken && fits(following_on) {
+                    following_on
                 } else {
-                    sighting.settled.then_some(estimate.max(following_on))?
+                    sighting.settled_for.filter(|samples| *samples >= steady)?;
+                    estimate.max(following_on)
                 };
-                if by_old_clock < start && self.flush(sighting.time_ns) {
-                    return None;
-                }
-                if by_old_clock != start {
-                    self.counters.time_jumps += 1;
+                if !std::mem::take(&mut self.flushing) && by_old_clock != start {
+                    lock(&self.shared.received).time_jumps += 1;
                     let jump_s = (by_old_clock - start) as f64 / self.shared.sample_rate;
                     tracing::warn!("the radio's clock jumped by {jump_s:.6} s");
+                }
+                if by_old_clock < start && self.flush(sighting.time_ns) {
+                    self.flushing = true;
+                    return None;
                 }
                 start
             }
@@ -272,36 +309,12 @@ impl Receiver {
         Some(start)
     }
 
-    /// After a step back, queued bursts would block all others and then go out at the wrong moment.
-    /// Gets rid of them, and returns whether there were any.
-    fn flush(&mut self, now_ns: i64) -> bool {
-        let Some(horizon_ns) = lock(&self.shared.queue).horizon_ns.take().filter(|&ns| ns > now_ns)
-        else {
-            return false;
-        };
-        // Restarting empties a Lime's queue but not a USRP's, which drops bursts only if they are late.
-        let floor_ns = horizon_ns.saturating_add(1_000_000_000);
-        let flushed = if self.shared.lime {
-            self.restart_streams()
-        } else {
-            self.shared.driver.set_time(floor_ns)
-        };
-        match (flushed, &mut self.search) {
-            (Err(cause), _) => {
-                tracing::warn!("bursts queued before the clock jumped may still go out: {cause}")
-            }
-            (Ok(()), Some(search)) if !self.shared.lime => search.expect_step_to(floor_ns),
-            _ => {}
-        }
-        true
-    }
-
     fn accept(&mut self, packet: Packet, start: i64, host: i64) {
         self.zeros = (start - self.edge) as usize;
         if self.zeros > 0 {
-            self.counters.gaps += 1;
-            self.counters.lost_samples += self.zeros as u64;
+            self.count_gap();
         }
+        self.stale = 0;
         self.held = 0..packet.length;
         self.edge = start + packet.length as i64;
         self.shared.edge.store(self.edge, Relaxed);
@@ -314,40 +327,20 @@ impl Receiver {
             self.trusted_until = self.edge + self.shared.samples(UNSTAMPED_S);
         }
         if self.edge >= self.recovered_at {
-            self.failed_restarts = 0;
+            self.failed_restarts = None;
         }
     }
 
-    fn revive(&mut self, cause: Option<DriverError>) -> Result<(), DeviceError> {
-        let cause = cause.map_or_else(
-            || "its timestamps are missing or do not follow the sample count".to_owned(),
-            |error| error.to_string(),
-        );
-        if self.failed_restarts >= MAX_RESTARTS {
-            return Err(DeviceError::Failed(format!(
-                "the radio stopped delivering samples, and {MAX_RESTARTS} restarts of its streams \
-                 did not help: {cause}. Check its cable or network link and its power; then \
-                 power-cycle it, or try a lower sample rate"
-            )));
+    /// Warns of the first gap, and then whenever the loss has grown tenfold.
+    fn count_gap(&self) {
+        let mut counters = lock(&self.shared.received);
+        let before = counters.lost_samples;
+        counters.gaps += 1;
+        counters.lost_samples += self.zeros as u64;
+        let lost = counters.lost_samples;
+        if lost.checked_ilog10() > before.checked_ilog10() {
+            let ms = 1e3 * lost as f64 / self.shared.sample_rate;
+            tracing::warn!("the radio has lost {lost} received samples so far ({ms:.1} ms)");
         }
-        tracing::warn!("no usable samples from the radio ({cause}); restarting its streams");
-        self.failed_restarts += 1;
-        if let Err(error) = self.restart_streams() {
-            tracing::warn!("the restart failed: {error}");
-        }
-        Ok(())
-    }
-
-    fn restart_streams(&mut self) -> Result<(), DriverError> {
-        *lock(&self.shared.mapping) = None;
-        self.counters.restarts += 1;
-        (self.search, self.phase) = (Some(Search::after_loss()), 0);
-        let mut queue = lock(&self.shared.queue);
-        queue.fresh = true;
-        self.shared.driver.restart()?;
-        if self.shared.lime {
-            queue.horizon_ns = None;
-        }
-        Ok(())
     }
 }
