@@ -1,6 +1,7 @@
 /* Sends frames through white noise to liquid-dsp's OFDM receiver, and times the receiver alone.
  *
- * Usage: liquid PAYLOAD_BYTES FRAMES SNR_DB MAX_CFO GAP_SAMPLES
+ * Usage: liquid PAYLOAD_BYTES FRAMES SNR_DB MAX_CFO GAP_SAMPLES MODULATION CODE
+ * The last two are liquid-dsp's own names, such as qam16 and g2412.
  * Prints a frame's samples with its gap, the frames delivered, then the microseconds that each frame took.
  */
 #include <complex.h>
@@ -42,8 +43,9 @@ static unsigned write_frame(ofdmflexframegen generator, float complex *out) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 6 || (unsigned)atoi(argv[1]) > MAX_BYTES || (unsigned)atoi(argv[5]) > 1000) {
-        fprintf(stderr, "usage: liquid PAYLOAD_BYTES(<=%d) FRAMES SNR_DB MAX_CFO GAP_SAMPLES(<=1000)\n", MAX_BYTES);
+    if (argc != 8 || (unsigned)atoi(argv[1]) > MAX_BYTES || (unsigned)atoi(argv[5]) > 1000) {
+        fprintf(stderr, "usage: liquid PAYLOAD_BYTES(<=%d) FRAMES SNR_DB MAX_CFO GAP_SAMPLES(<=1000) MODULATION CODE\n",
+                MAX_BYTES);
         return 2;
     }
     payload_bytes = atoi(argv[1]);
@@ -53,7 +55,10 @@ int main(int argc, char **argv) {
     if (!times) return 1;
 
     ofdmflexframegenprops_s properties = {
-        .check = LIQUID_CRC_32, .fec0 = LIQUID_FEC_NONE, .fec1 = LIQUID_FEC_GOLAY2412, .mod_scheme = LIQUID_MODEM_QPSK};
+        .check = LIQUID_CRC_32,
+        .fec0 = LIQUID_FEC_NONE,
+        .fec1 = liquid_getopt_str2fec(argv[7]),
+        .mod_scheme = liquid_getopt_str2mod(argv[6])};
     ofdmflexframegen generator = ofdmflexframegen_create(CARRIERS, PREFIX, TAPER, NULL, &properties);
     ofdmflexframesync receiver = ofdmflexframesync_create(CARRIERS, PREFIX, TAPER, NULL, on_frame, NULL);
 

@@ -3,6 +3,7 @@
 //! Only figures from one run can be compared: the same code varies widely between machines and between runs.
 
 mod c_peer;
+mod decoder;
 mod modem;
 mod shield;
 mod slot;
@@ -13,7 +14,12 @@ use std::process::ExitCode;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = (&'static str, fn() -> Outcome);
 
-const SECTIONS: &[Section] = &[("shield", shield::run), ("modem", modem::run), ("slot", slot::run)];
+const SECTIONS: &[Section] = &[
+    ("shield", shield::run),
+    ("modem", modem::run),
+    ("decoder", decoder::run),
+    ("slot", slot::run),
+];
 
 fn main() -> ExitCode {
     // Cargo adds flags of its own, such as `--bench`.

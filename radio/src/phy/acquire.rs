@@ -19,6 +19,10 @@ const MAX_CFO: f32 = 0.15;
 const SYMBOL_AMPLITUDES: std::ops::Range<f32> = 0.4..1.6;
 /// How far the strongest delay must stand above the noise, in that noise's power. One path at -6 dB gives about 70.
 const MIN_PEAK: f32 = 8.5;
+/// Noise does not reach this, so a pilot is near.
+const SURE_PEAK: f32 = 14.0;
+/// In a wide search, the share by which the sum of the repeats must exceed their noise. At -6 dB it is 1.25.
+const MIN_FOLD_EXCESS: f32 = 0.35;
 /// The evidence that the antennas must give together. One path at -6 dB gives about 40.
 const MIN_EVIDENCE: f32 = 19.0;
 /// A carrier whose repeats differ by more than this many times the mean has a tone on it. Noise does so once in 400.
@@ -28,6 +32,14 @@ const MAX_SNR: f32 = 1e9;
 
 /// One value for each antenna that is alive.
 type Each<T> = [Option<T>; MAX_ANTENNAS];
+
+/// A rough place and carrier offset for a pilot.
+struct Placing {
+    window: usize,
+    cfo: f32,
+    /// As [`MIN_PEAK`].
+    peak: f32,
+}
 
 pub(super) struct Acquirer {
     kernel: Kernel,
@@ -55,31 +67,46 @@ impl Acquirer {
     /// There are one or two antennas, with equally many samples.
     pub fn confirm(&mut self, antennas: &[&[Complex32]], candidate: Candidate) -> Option<Pilot> {
         let window = candidate.start + PREFIX / 2;
-        let (placed, cfo) = self.place(antennas, window, candidate.turn)?;
-        if let Some(pilot) = self.measure(antennas, placed, cfo) {
+        let first = self.place(antennas, window, candidate)?;
+        if let Some(pilot) = self.measure(antennas, first.window, first.cfo) {
             return Some(pilot);
         }
+        if first.peak < SURE_PEAK {
+            return None;
+        }
         // Noise can move a faint pilot's candidate further than a delay profile reaches.
-        let others = [window.saturating_sub(SYMBOL / 2), window + SYMBOL / 2];
-        others.into_iter().find_map(|window| {
-            let (other, cfo) = self.place(antennas, window, candidate.turn)?;
-            (other.abs_diff(placed) > PREFIX / 2).then(|| self.measure(antennas, other, cfo))?
+        [window.saturating_sub(SYMBOL / 2), window + SYMBOL / 2].into_iter().find_map(|window| {
+            let other = self.place(antennas, window, candidate)?;
+            (other.window.abs_diff(first.window) > PREFIX / 2)
+                .then(|| self.measure(antennas, other.window, other.cfo))?
         })
     }
 
-    /// The best first FFT window near `window`, and the rough carrier offset. None if no path stands out.
+    /// The best first FFT window near `window`. None if the symbols do not repeat, or no path stands out.
     fn place(
         &mut self,
         antennas: &[&[Complex32]],
         window: usize,
-        turn: f32,
-    ) -> Option<(usize, f32)> {
+        candidate: Candidate,
+    ) -> Option<Placing> {
+        let turn = candidate.turn;
         let folds = self.repeats(antennas, window, turn).map(|repeats| Some(repeats?.fold()));
+        let excesses = folds.iter().flatten().map(|fold| (fold.energy / fold.noise - 1.0).max(0.0));
+        if !candidate.narrow
+            && excesses.map(|excess| excess * excess).sum::<f32>()
+                < MIN_FOLD_EXCESS * MIN_FOLD_EXCESS
+        {
+            return None;
+        }
         let (cfo, profile) = self.resolve_cfo(&folds, turn)?;
-        let least = (MIN_PEAK + folds.iter().flatten().count() as f32) * USED_CARRIERS as f32;
+        let noise = folds.iter().flatten().count() as f32;
+        let peak = profile.into_iter().fold(0.0, f32::max) / USED_CARRIERS as f32 - noise;
         let last = antennas.first()?.len().checked_sub(SPAN)?;
-        (profile.iter().any(|power| *power > least))
-            .then(|| (window.saturating_add_signed(window_shift(&profile)).min(last), cfo))
+        (peak > MIN_PEAK).then(|| Placing {
+            window: window.saturating_add_signed(window_shift(&profile)).min(last),
+            cfo,
+            peak,
+        })
     }
 
     fn measure(&mut self, antennas: &[&[Complex32]], window: usize, cfo: f32) -> Option<Pilot> {
@@ -142,10 +169,10 @@ impl Acquirer {
         aligner: Complex32,
         mixer: &Block,
     ) -> Block {
-        let (mut spectrum, mut response) = (EMPTY, EMPTY);
-        self.kernel.mix(window, dc, aligner, mixer, &mut spectrum);
-        self.transform.forward(&mut spectrum);
-        self.kernel.mix(&spectrum, Complex32::ZERO, Complex32::ONE, &self.matched, &mut response);
+        let mut response = EMPTY;
+        self.kernel.mix(window, dc, aligner, mixer, &mut response);
+        self.transform.forward(&mut response);
+        self.kernel.modulate(&mut response, &self.matched, Complex32::ONE);
         response
     }
 
@@ -169,13 +196,7 @@ impl Acquirer {
                 (best, best_sharpness) = (Some((cfo, profile)), sharpness);
             }
             cfo += spacing;
-            self.kernel.mix(
-                &{ mixer },
-                Complex32::ZERO,
-                Complex32::ONE,
-                &self.alias_step,
-                &mut mixer,
-            );
+            self.kernel.modulate(&mut mixer, &self.alias_step, Complex32::ONE);
         }
         best
     }

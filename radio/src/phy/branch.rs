@@ -38,6 +38,32 @@ const DELAY_SLOPE: Block = {
     slope
 };
 
+/// What a round says about the timing, which tilts the phase across the band.
+#[derive(Default)]
+pub(super) struct Tilt {
+    /// The slopes of the log-likelihood for the phase and for a delay.
+    scores: [f32; 2],
+    /// The sums of each carrier's information on phase, times its frequency to the powers 0, 1 and 2.
+    moments: [f32; 3],
+}
+
+impl Tilt {
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            scores: std::array::from_fn(|index| self.scores[index] + other.scores[index]),
+            moments: std::array::from_fn(|index| self.moments[index] + other.moments[index]),
+        }
+    }
+
+    /// The frequency at which the phase is known best, and the lesson on a delay that leaves the phase there as it is.
+    /// At low SNR only the references count, and an echo can leave them all on one side of the band.
+    pub fn lesson(&self) -> (f32, Lesson<f32>) {
+        let pivot = self.moments[1] / (self.moments[0] + f32::MIN_POSITIVE);
+        let information = (self.moments[2] - pivot * self.moments[1]).max(0.0);
+        (pivot, Lesson { score: self.scores[1] + pivot * self.scores[0], information })
+    }
+}
+
 /// Samples are scaled so that the pilot's carriers have unit mean power, and then by the tracked gain.
 pub(super) struct Branch<'a> {
     kernel: Kernel,
@@ -139,16 +165,19 @@ impl<'a> Branch<'a> {
         true
     }
 
-    pub fn add_to(&self, combined: &mut Bins) {
-        if self.weight > 0.0 {
-            self.kernel.combine(&self.received.values, &self.channel, self.weight, combined);
-        }
+    /// Whether the symbol says anything.
+    pub fn is_heard(&self) -> bool {
+        self.weight > 0.0
+    }
+
+    pub fn add_to(&self, combined: &mut Bins, first: bool) {
+        self.kernel.combine(&self.received.values, &self.channel, self.weight, first, combined);
     }
 
     /// Raises the symbol's noise if it lies further from the points `decided` than the pilot's noise explains. Returns
     /// whether that changed enough to decide again.
     pub fn review_noise(&mut self, decided: &Decided) -> bool {
-        if self.weight == 0.0 {
+        if !self.is_heard() {
             return false;
         }
         let distance =
@@ -184,7 +213,7 @@ impl<'a> Branch<'a> {
 
     /// Keeps the symbol's pull on the shape for the end of the round, and returns what it says about the gain.
     pub fn learn(&mut self, decided: &Decided) -> Lesson<Complex32> {
-        if self.weight == 0.0 {
+        if !self.is_heard() {
             return Lesson::default();
         }
         self.round_weight += self.weight;
@@ -201,7 +230,7 @@ impl<'a> Branch<'a> {
 
     /// Updates the shape from the round's symbols, which had `snr` on all antennas together, and returns
     /// what they say about the timing.
-    pub fn end_round(&mut self, transform: &mut Transform<BINS>, snr: f32) -> Lesson<f32> {
+    pub fn end_round(&mut self, transform: &mut Transform<BINS>, snr: f32) -> Tilt {
         let (kernel, weight) = (self.kernel, std::mem::take(&mut self.round_weight));
         let mut surprise: Block =
             std::array::from_fn(|bin| self.surprise.get(bin) * self.pilot.trust[bin]);
@@ -210,14 +239,15 @@ impl<'a> Branch<'a> {
         // How the shape changes with a delay, less the part that a common phase would explain.
         let mut slope = EMPTY;
         kernel.mix(&self.shape, Complex32::ZERO, Complex32::ONE, &DELAY_SLOPE, &mut slope);
-        let common = kernel.dot(&slope, &self.shape) / self.channel_energy;
-        kernel.add_scaled(&mut slope, &self.shape, Complex32::ZERO, -common);
+        let overlap = kernel.dot(&slope, &self.shape);
+        let centre = -overlap.im / CARRIERS;
+        kernel.add_scaled(&mut slope, &self.shape, Complex32::ZERO, Complex32::new(0.0, centre));
         let (score, slope_energy) =
             (kernel.dot(&surprise, &slope).re, kernel.dot(&slope, &slope).re);
 
         // The shape takes only what the timing and the gain do not explain, or they would never learn their rates.
         kernel.add_scaled(&mut surprise, &slope, Complex32::ZERO, (-score / slope_energy).into());
-        let common = kernel.dot(&surprise, &self.shape) / self.channel_energy;
+        let common = kernel.dot(&surprise, &self.shape) / CARRIERS;
         kernel.add_scaled(&mut surprise, &self.shape, Complex32::ZERO, -common);
         // Delays that no path can have hold two thirds of the noise.
         transform.inverse(&mut surprise);
@@ -232,16 +262,32 @@ impl<'a> Branch<'a> {
         kernel.add_scaled(&mut self.drift, &surprise, Complex32::ZERO, (DRIFT_GAIN * step).into());
         kernel.add_scaled(&mut self.shape, &surprise, Complex32::ZERO, step.into());
         kernel.add_scaled(&mut self.shape, &self.drift, Complex32::ZERO, Complex32::ONE);
-        Lesson { score: 2.0 * score, information: 2.0 * weight * slope_energy }
+
+        let blind = self.constellation.blind_efficiency(snr);
+        let mut moments = [CARRIERS, CARRIERS * centre, CARRIERS * centre * centre + slope_energy]
+            .map(|sum| sum * blind);
+        for bin in REFERENCE_BINS {
+            let (power, frequency) = ((1.0 - blind) * self.channel.powers[bin], FREQUENCY[bin]);
+            moments = [
+                moments[0] + power,
+                moments[1] + power * frequency,
+                moments[2] + power * frequency * frequency,
+            ];
+        }
+        let phase_score = common.im * CARRIERS;
+        Tilt {
+            scores: [2.0 * phase_score, 2.0 * (score - centre * phase_score)],
+            moments: moments.map(|moment| 2.0 * weight * moment),
+        }
     }
 
     /// Starts a round with the shape delayed by `factors`, which are zero off the carriers.
     pub fn start_round(&mut self, factors: &Block) {
         let kernel = self.kernel;
-        kernel.mix(&{ self.drift }, Complex32::ZERO, DRIFT_KEPT.into(), factors, &mut self.drift);
+        kernel.modulate(&mut self.drift, factors, DRIFT_KEPT.into());
         // Each step adds a little energy, and only the gain may have that.
         let scale = (CARRIERS / kernel.dot(&self.shape, &self.shape).re).sqrt();
-        kernel.mix(&{ self.shape }, Complex32::ZERO, scale.into(), factors, &mut self.shape);
+        kernel.modulate(&mut self.shape, factors, scale.into());
         self.channel_energy = kernel.weigh(&self.shape, &self.pilot.trust, &mut self.channel);
     }
 }

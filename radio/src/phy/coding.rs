@@ -116,91 +116,6 @@ fn map<const AXIS_BITS: usize>(
     }
 }
 
-/// Where one rate's coded bits lie among a [`Deinterleaver`]'s planes.
-struct Copies {
-    /// The first copy of each coded bit.
-    first: Vec<u32>,
-    /// The coded bit and the place of each further copy.
-    further: Vec<(u32, u32)>,
-}
-
-/// Cuts a burst's soft symbols into cells, and puts each cell's soft bits in the encoder's order.
-pub(super) struct Deinterleaver {
-    format: CellFormat,
-    copies: [Copies; Rate::ALL.len()],
-    /// A zero that stands for what was not sent, then a plane for each of a carrier's bits. The length is a power of
-    /// two, so that a mask does for a bounds check.
-    planes: Vec<i8>,
-    /// The carriers in each plane.
-    held: usize,
-}
-
-impl Deinterleaver {
-    pub fn new(format: CellFormat) -> Self {
-        let copies = Rate::ALL.map(|rate| {
-            let (mut first, mut further) = (vec![0; 2 * format.steps()], Vec::new());
-            for place in placements(format, rate) {
-                let index = (plane_start(format, rate, place.bit) + place.carrier) as u32;
-                match &mut first[place.coded_bit] {
-                    unset @ 0 => *unset = index,
-                    _ => further.push((place.coded_bit as u32, index)),
-                }
-            }
-            Copies { first, further }
-        });
-        let ends = Rate::ALL.map(|rate| plane_start(format, rate, rate.constellation().bits()));
-        let planes = vec![0; ends.into_iter().fold(0, usize::max).next_power_of_two()];
-        Self { format, copies, planes, held: 0 }
-    }
-
-    /// Forgets the last burst.
-    pub fn restart(&mut self) {
-        self.held = 0;
-    }
-
-    /// Whether the next cell takes another symbol.
-    pub fn wants_symbol(&self, rate: Rate) -> bool {
-        self.held < self.format.carriers(rate)
-    }
-
-    pub fn push(&mut self, rate: Rate, symbol: &SoftSymbol) {
-        let planes = self.planes[1..].chunks_exact_mut(plane_length(self.format, rate));
-        for (plane, soft) in planes.zip(&symbol[..rate.constellation().bits()]) {
-            plane[self.held..][..DATA_CARRIERS].copy_from_slice(soft);
-        }
-        self.held += DATA_CARRIERS;
-    }
-
-    /// Takes out the next cell, which must want no symbol, and adds up the copies of each coded bit.
-    pub fn pop(&mut self, rate: Rate, soft: &mut [i8]) {
-        let (copies, mask) = (&self.copies[rate.index()], self.planes.len() - 1);
-        let planes = &self.planes[..=mask];
-        for (soft, index) in soft.iter_mut().zip(&copies.first) {
-            *soft = planes[*index as usize & mask];
-        }
-        for (coded_bit, index) in &copies.further {
-            let soft = &mut soft[*coded_bit as usize];
-            *soft = soft.saturating_add(planes[*index as usize & mask]);
-        }
-
-        let carriers = self.format.carriers(rate);
-        let planes = self.planes[1..].chunks_exact_mut(plane_length(self.format, rate));
-        for plane in planes.take(rate.constellation().bits()) {
-            plane.copy_within(carriers..carriers + DATA_CARRIERS, 0);
-        }
-        self.held -= carriers;
-    }
-}
-
-/// Room for a cell, and for the rest of the symbol that it ends in.
-fn plane_length(format: CellFormat, rate: Rate) -> usize {
-    format.carriers(rate) + DATA_CARRIERS
-}
-
-fn plane_start(format: CellFormat, rate: Rate, bit: usize) -> usize {
-    1 + bit * plane_length(format, rate)
-}
-
 /// The length of a cell's soft bits.
 pub(super) fn soft_blocks(format: CellFormat) -> usize {
     format.steps().div_ceil(BLOCK_STEPS)
@@ -213,7 +128,7 @@ pub(super) struct Decoder {
     frame: Frame,
     decisions: Vec<Decisions>,
     /// Each byte of the cells side by side.
-    decoded: Vec<[u64; SIDE_BY_SIDE]>,
+    decoded: Vec<[u32; SIDE_BY_SIDE]>,
 }
 
 impl Decoder {

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::acquire::Acquirer;
-use super::coding::{Decoder, Deinterleaver, soft_blocks};
+use super::coding::{Decoder, soft_blocks};
 use super::constellation::MAX_BITS;
+use super::deinterleave::Deinterleaver;
 use super::detect::Detector;
 use super::equalise::Equaliser;
 use super::format::CellFormat;
@@ -88,15 +89,15 @@ impl Demodulator {
         let mut equaliser =
             Equaliser::new(&mut self.transform, antennas, pilot, rate.constellation());
         let mut symbol = [[0; DATA_CARRIERS]; MAX_BITS];
-        self.deinterleaver.restart();
+        self.deinterleaver.restart(rate);
         let positions = self.soft.chunks_exact_mut(soft_blocks(self.format)).zip(&mut self.whole);
         for (soft, whole) in positions.skip(self.queued).take(cells) {
-            while self.deinterleaver.wants_symbol(rate) && equaliser.next_symbol(&mut symbol) {
-                self.deinterleaver.push(rate, &symbol);
+            while self.deinterleaver.wants_symbol() && equaliser.next_symbol(&mut symbol) {
+                self.deinterleaver.push(&symbol);
             }
-            *whole = !self.deinterleaver.wants_symbol(rate);
+            *whole = !self.deinterleaver.wants_symbol();
             if *whole {
-                self.deinterleaver.pop(rate, soft.as_flattened_mut());
+                self.deinterleaver.pop(soft.as_flattened_mut());
             }
         }
         self.queued = self.queued.saturating_add(cells);

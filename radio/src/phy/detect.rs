@@ -44,6 +44,8 @@ pub(super) struct Candidate {
     pub start: usize,
     /// The carrier's turn in one symbol, in radians within ±π.
     pub turn: f32,
+    /// Whether the search is narrow enough to spend time on a doubtful candidate.
+    pub narrow: bool,
 }
 
 pub(super) struct Detector {
@@ -81,8 +83,8 @@ impl Detector {
         starts: Range<usize>,
         mut confirm: impl FnMut(Candidate) -> Option<Pilot>,
     ) -> Option<Pilot> {
-        let least =
-            if starts.len() <= NARROW_STARTS { NARROW_MIN_CORRELATION } else { MIN_CORRELATION };
+        let narrow = starts.len() <= NARROW_STARTS;
+        let least = if narrow { NARROW_MIN_CORRELATION } else { MIN_CORRELATION };
         let positions = antennas.first()?.len().checked_sub(PILOT_SAMPLES)? / CHUNK + 1;
         let first = starts.start.saturating_sub(SLACK_SAMPLES) / CHUNK;
         let mut end = (starts.end.saturating_add(SLACK_SAMPLES) / CHUNK + 1).min(positions);
@@ -111,7 +113,7 @@ impl Detector {
                 continue;
             }
             let turn = self.scores[position - scored.start].arg();
-            let Some(pilot) = confirm(Candidate { start: position * CHUNK, turn }) else {
+            let Some(pilot) = confirm(Candidate { start: position * CHUNK, turn, narrow }) else {
                 continue;
             };
             match &best {

@@ -4,7 +4,7 @@
 //! learn from soft decisions, weighted by the noise in each symbol, so they coast through a jammer's pulse.
 
 use super::acquire::mixer;
-use super::branch::{Branch, CARRIERS, ROUND_SYMBOLS};
+use super::branch::{Branch, CARRIERS, ROUND_SYMBOLS, Tilt};
 use super::channel::delayed;
 use super::coding::SoftSymbol;
 use super::constellation::Constellation;
@@ -128,12 +128,15 @@ impl<'a> Equaliser<'a> {
             return false;
         }
 
-        self.decide();
-        let snr: f32 = self.branches.iter().flatten().map(Branch::snr).sum();
-        let moved = if snr > 0.0 { self.track(snr) } else { Complex32::ZERO };
-        let correction =
-            if moved.norm_sqr() < 0.04 { Complex32::ONE - moved } else { (-moved).exp() };
-        self.kernel.soft_bits(&self.combined, self.constellation, correction, out);
+        if self.branches.iter().flatten().any(Branch::is_heard) {
+            self.decide();
+            let moved = self.track(self.branches.iter().flatten().map(Branch::snr).sum());
+            let correction =
+                if moved.norm_sqr() < 0.04 { Complex32::ONE - moved } else { (-moved).exp() };
+            self.kernel.soft_bits(&self.combined, self.constellation, correction, out);
+        } else {
+            out.as_flattened_mut().fill(0);
+        }
         self.window += SYMBOL;
         self.symbol += 1;
         true
@@ -142,8 +145,10 @@ impl<'a> Equaliser<'a> {
     /// Combines the antennas and decides the points. The points show each antenna's noise, which changes the weights.
     fn decide(&mut self) {
         for pass in 1..=MAX_PASSES {
-            self.combined = Bins::ZERO;
-            self.branches.iter().flatten().for_each(|branch| branch.add_to(&mut self.combined));
+            let heard = self.branches.iter().flatten().filter(|branch| branch.is_heard());
+            heard
+                .enumerate()
+                .for_each(|(index, branch)| branch.add_to(&mut self.combined, index == 0));
             self.kernel.decide(&self.combined, self.constellation, &mut self.decided);
             for (bin, known) in REFERENCE_BINS.into_iter().zip(reference_values(self.symbol)) {
                 self.decided.nearest.set(bin, known);
@@ -226,15 +231,16 @@ impl<'a> Equaliser<'a> {
     /// Updates the timing and each antenna's channel from the round's symbols.
     fn end_round(&mut self) {
         let snr = std::mem::take(&mut self.round_snr) / ROUND_SYMBOLS as f32;
-        let lessons =
+        let tilts =
             self.branches.iter_mut().flatten().map(|branch| branch.end_round(self.transform, snr));
-        let Lesson { score, information } =
-            lessons.fold(Lesson::default(), |sum, lesson| sum + lesson);
+        let (pivot, Lesson { score, information }) =
+            tilts.fold(Tilt::default(), Tilt::and).lesson();
         let before = self.timing.value;
-        self.timing.observe(score, information * self.efficiency(snr));
+        self.timing.observe(score, information);
         self.timing.advance(TIMING_WANDER);
 
         let mut shift = self.timing.value - before;
+        self.gain.phase.value += pivot * shift;
         if self.timing.value.abs() > 1.0 {
             let samples = self.timing.value.signum();
             self.window = self.window.saturating_add_signed(samples as isize);

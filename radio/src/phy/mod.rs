@@ -24,6 +24,7 @@ mod branch;
 mod channel;
 mod coding;
 mod constellation;
+mod deinterleave;
 mod delays;
 mod demodulator;
 mod detect;

@@ -9,6 +9,8 @@ use crate::phy::ofdm::{BINS, Block, DATA_CARRIERS, DATA_RUNS};
 pub(super) const SOFT_STEPS: f32 = 5.0;
 /// Adding this to a small value leaves it rounded, in the low bits. Unlike `round` or a cast, that vectorises.
 const ROUNDER: f32 = 12_582_912.0;
+/// The slope of a clipped line that lies as much above tanh as below it.
+const LEAN_SLOPE: f32 = 0.72;
 const LANES: usize = 8;
 
 /// One complex value per bin, with I and Q in separate arrays.
@@ -88,13 +90,21 @@ pub fn weigh(values: &Block, weights: &[f32; BINS], out: &mut Bins) -> f32 {
     total(|bin| out.powers[bin])
 }
 
-/// Adds one antenna by maximum ratio: `weight` `received` conj(`channel`), and `weight` times the channel's power.
+/// Adds one antenna by maximum ratio: `weight` `received` conj(`channel`), and `weight` times the channel's power. The
+/// `first` antenna replaces what was there.
 #[inline(always)]
-pub fn combine(received: &Split, channel: &Bins, weight: f32, combined: &mut Bins) {
-    for bin in 0..BINS {
-        let matched = received.get(bin) * channel.values.get(bin).conj();
-        combined.values.set(bin, combined.values.get(bin) + matched * weight);
-        combined.powers[bin] += channel.powers[bin] * weight;
+pub fn combine(received: &Split, channel: &Bins, weight: f32, first: bool, combined: &mut Bins) {
+    let matched = |bin| received.get(bin) * channel.values.get(bin).conj() * weight;
+    if first {
+        for bin in 0..BINS {
+            combined.values.set(bin, matched(bin));
+            combined.powers[bin] = channel.powers[bin] * weight;
+        }
+    } else {
+        for bin in 0..BINS {
+            combined.values.set(bin, combined.values.get(bin) + matched(bin));
+            combined.powers[bin] += channel.powers[bin] * weight;
+        }
     }
 }
 
@@ -114,25 +124,26 @@ fn decide_within<const BOUNDARIES: usize>(combined: &Bins, unit: f32, out: &mut 
     for bin in 0..BINS {
         let snr = combined.powers[bin];
         let per_spacing = (2.0 * unit * snr + f32::MIN_POSITIVE).recip();
-        let (mut expected, mut nearest, mut power) = ([0.0; 2], [0.0; 2], 0.0);
+        let (mut expected, mut nearest, mut power) = ([0.0; 2], [0.0; 2], 2.0 * unit * unit);
         for (axis, value) in
             [combined.values.re[bin], combined.values.im[bin]].into_iter().enumerate()
         {
-            let (boundary, beyond) = if BOUNDARIES == 0 {
-                (-0.0, value)
+            // A point leans from the boundary by the tanh of half the log odds.
+            if BOUNDARIES == 0 {
+                // A Padé approximant, within 0.025 of tanh, that reaches exactly 1 at 3.
+                let odds = limit(2.0 * unit * value, 3.0);
+                expected[axis] = unit * odds * (27.0 + odds * odds) / (27.0 + 9.0 * odds * odds);
+                nearest[axis] = unit.copysign(value);
             } else {
+                // Dense constellations are never used as deep in the noise, so a straight line will do.
                 let boundary = 2.0
                     * unit
                     * (limit(value * per_spacing, BOUNDARIES as f32) + ROUNDER - ROUNDER);
-                (boundary, value - boundary * snr)
-            };
-            // A Padé approximant, within 0.025 of tanh, that reaches exactly 1 at 3.
-            let odds = limit(2.0 * unit * beyond, 3.0);
-            let lean = unit * odds * (27.0 + odds * odds) / (27.0 + 9.0 * odds * odds);
-            expected[axis] = boundary + lean;
-            nearest[axis] = boundary + unit.copysign(beyond);
-            power += unit * unit
-                + if BOUNDARIES == 0 { 0.0 } else { boundary * (boundary + 2.0 * lean) };
+                let lean = limit((value - boundary * snr) * (LEAN_SLOPE * 2.0 * unit * unit), unit);
+                expected[axis] = boundary + lean;
+                nearest[axis] = boundary + unit.copysign(lean);
+                power += boundary * (expected[axis] + lean);
+            }
         }
         out.expected.values.set(bin, Complex32::new(expected[0], expected[1]));
         out.expected.powers[bin] = power;
@@ -193,33 +204,35 @@ fn fold_axes<const AXIS_BITS: usize>(
     correction: Complex32,
     out: &mut SoftSymbol,
 ) {
+    // Sixteen bits hold any value whose soft bits are not all at their limits.
+    let round = |value: f32| (limit(value, 16_000.0) + ROUNDER).to_bits() as i16;
     let scale = SOFT_STEPS * 4.0 * unit;
     let correction = correction * scale;
-    let mut axes = Split::ZERO;
+    let (mut re, mut im, mut spacings) = ([0; BINS], [0; BINS], [0; BINS]);
     for bin in 0..BINS {
-        axes.set(bin, combined.values.get(bin) * correction);
+        let value = combined.values.get(bin) * correction;
+        (re[bin], im[bin]) = (round(value.re), round(value.im));
+        spacings[bin] = round(combined.powers[bin] * (2.0 * scale * unit));
     }
-    for (axis, values) in [&mut axes.re, &mut axes.im].into_iter().enumerate() {
+    let spacings = data_carriers(&spacings);
+    for (axis, bins) in [&re, &im].into_iter().enumerate() {
+        let mut values = data_carriers(bins);
         for bit in 0..AXIS_BITS {
-            let middle = scale * unit * (1 << (AXIS_BITS - 1 - bit)) as f32;
-            let mut soft = [0; BINS];
-            for bin in 0..BINS {
-                let rounded = (limit(values[bin], 127.0) + ROUNDER).to_bits() as i32
-                    - ROUNDER.to_bits() as i32;
-                // The clamp changes nothing, but lets the compiler narrow with a saturating pack.
-                soft[bin] = rounded.clamp(-128, 127) as i8;
-                values[bin] = middle * combined.powers[bin] - values[bin].abs();
+            for (carrier, soft) in out[axis * AXIS_BITS + bit].iter_mut().enumerate() {
+                *soft = values[carrier].clamp(-128, 127) as i8;
+                let middle = spacings[carrier] << AXIS_BITS.saturating_sub(bit + 2);
+                values[carrier] = middle.wrapping_sub(values[carrier].wrapping_abs());
             }
-            gather_data(&soft, &mut out[axis * AXIS_BITS + bit]);
         }
     }
 }
 
 #[inline(always)]
-fn gather_data(bins: &[i8; BINS], out: &mut [i8; DATA_CARRIERS]) {
-    let mut next = 0;
+fn data_carriers(bins: &[i16; BINS]) -> [i16; DATA_CARRIERS] {
+    let (mut carriers, mut next) = ([0; DATA_CARRIERS], 0);
     for run in &DATA_RUNS {
-        out[next..next + run.len()].copy_from_slice(&bins[run.clone()]);
+        carriers[next..next + run.len()].copy_from_slice(&bins[run.clone()]);
         next += run.len();
     }
+    carriers
 }

@@ -7,6 +7,8 @@ mod demap;
 #[cfg(test)]
 mod tests;
 mod vector;
+#[cfg(target_arch = "x86_64")]
+mod vector_avx2;
 mod viterbi;
 #[cfg(target_arch = "x86_64")]
 mod viterbi_avx2;
@@ -14,6 +16,8 @@ mod viterbi_avx2;
 pub(super) use demap::{Bins, Decided, Split};
 pub(super) use vector::{CHUNK, ChunkSums};
 pub(super) use viterbi::{BLOCK_STEPS, Decisions, SIDE_BY_SIDE, SoftBlock, code_bits};
+
+use num_complex::Complex64;
 
 use super::coding::SoftSymbol;
 use super::constellation::Constellation;
@@ -28,7 +32,7 @@ pub(super) struct Kernel {
 }
 
 /// Declares a method that runs an `#[inline(always)]` function, compiled once for the baseline and once for AVX2.
-macro_rules! dispatch {
+macro_rules! compiled_twice {
     ($($module:ident::$name:ident($($argument:ident: $type:ty),*) $(-> $output:ty)?;)*) => {$(
         pub fn $name(self, $($argument: $type),*) $(-> $output)? {
             #[cfg(target_arch = "x86_64")]
@@ -45,6 +49,20 @@ macro_rules! dispatch {
     )*};
 }
 
+/// Declares a method that runs a portable function, or its namesake in AVX2.
+macro_rules! written_twice {
+    ($($portable:ident | $wide:ident::$name:ident($($argument:ident: $type:ty),*);)*) => {$(
+        pub fn $name(self, $($argument: $type),*) {
+            #[cfg(target_arch = "x86_64")]
+            if self.avx2 {
+                // SAFETY: `avx2` is set only when the processor has AVX2.
+                return unsafe { $wide::$name($($argument),*) };
+            }
+            $portable::$name($($argument),*)
+        }
+    )*};
+}
+
 impl Kernel {
     pub fn best() -> Self {
         #[cfg(target_arch = "x86_64")]
@@ -54,41 +72,45 @@ impl Kernel {
         Self { avx2 }
     }
 
-    dispatch! {
-        vector::rotate(samples: &mut [Complex32], phase: f64, step: f64);
+    compiled_twice! {
         vector::chunk_sums(samples: &[Complex32], sums: &mut [ChunkSums]);
         vector::dot(left: &Block, right: &Block) -> Complex32;
         vector::sum(values: &Block) -> Complex32;
-        vector::add_scaled(total: &mut Block, values: &Block, offset: Complex32, scale: Complex32);
-        vector::mix(values: &Block, offset: Complex32, scale: Complex32, mixer: &Block, out: &mut Block);
         vector::add_powers(total: &mut [f32; BINS], values: &Block, scale: f32);
         vector::phasors(step: f32, negative_from: usize) -> Block;
         demap::weigh(values: &Block, weights: &[f32; BINS], out: &mut Bins) -> f32;
-        demap::combine(received: &Split, channel: &Bins, weight: f32, combined: &mut Bins);
+        demap::combine(received: &Split, channel: &Bins, weight: f32, first: bool, combined: &mut Bins);
         demap::decide(combined: &Bins, constellation: Constellation, out: &mut Decided);
         demap::misfit(received: &Split, channel: &Split, points: &Split) -> f32;
         demap::learn(received: &Split, channel: &Split, expected: &Bins, weight: f32, surprise: &mut Split) -> Complex32;
         demap::soft_bits(combined: &Bins, constellation: Constellation, correction: Complex32, out: &mut SoftSymbol);
     }
 
-    /// The Viterbi forward pass of two equally long cells, which writes that pair's part of each step's decisions.
-    pub fn trellis(self, cells: [&[SoftBlock]; 2], pair: usize, decisions: &mut [Decisions]) {
-        #[cfg(target_arch = "x86_64")]
-        if self.avx2 {
-            // SAFETY: `avx2` is set only when the processor has AVX2.
-            return unsafe { viterbi_avx2::trellis(cells, pair, decisions) };
-        }
-        viterbi::trellis(cells, pair, decisions);
+    written_twice! {
+        vector | vector_avx2::add_scaled(total: &mut Block, values: &Block, offset: Complex32, scale: Complex32);
+        vector | vector_avx2::mix(values: &Block, offset: Complex32, scale: Complex32, mixer: &Block, out: &mut Block);
+        vector | vector_avx2::modulate(values: &mut [Complex32], factors: &[Complex32], scale: Complex32);
+        viterbi | viterbi_avx2::trellis(cells: [&[SoftBlock]; 2], pair: usize, decisions: &mut [Decisions]);
+        viterbi | viterbi_avx2::trace_back(decisions: &[Decisions], bytes: &mut [[u32; SIDE_BY_SIDE]]);
     }
 
-    /// See [`viterbi::trace_back`].
-    pub fn trace_back(self, decisions: &[Decisions], bytes: &mut [[u64; SIDE_BY_SIDE]]) {
-        #[cfg(target_arch = "x86_64")]
-        if self.avx2 {
-            // SAFETY: `avx2` is set only when the processor has AVX2.
-            return unsafe { viterbi_avx2::trace_back(decisions, bytes) };
+    fn rotate(self, samples: &mut [Complex32], phase: f64, step: f64) {
+        const RUN: usize = 64;
+        let narrow = |value: Complex64| Complex32::new(value.re as f32, value.im as f32);
+        // The phasors advance in double precision, so that the error does not grow along the buffer.
+        let mut powers = [Complex64::ONE; RUN];
+        let mut stride = Complex64::cis(step);
+        for half in (0..RUN.ilog2()).map(|doubling| 1 << doubling) {
+            for index in 0..half {
+                powers[half + index] = powers[index] * stride;
+            }
+            stride *= stride;
         }
-        viterbi::trace_back(decisions, bytes);
+        let (powers, mut phasor) = (powers.map(narrow), Complex64::cis(phase));
+        for run in samples.chunks_mut(RUN) {
+            self.modulate(run, &powers, narrow(phasor));
+            phasor *= stride;
+        }
     }
 }
 

@@ -111,7 +111,7 @@ fn the_equalisers_sums_follow_their_formulas() {
     let (channel, energy, combined, misfit, surprise, shared) = agreed(|kernel| {
         let (mut channel, mut combined, mut surprise) = (Bins::ZERO, expected, split(&points));
         let energy = kernel.weigh(&response, &weights, &mut channel);
-        kernel.combine(&split(&received), &channel, 0.3, &mut combined);
+        kernel.combine(&split(&received), &channel, 0.3, false, &mut combined);
         let misfit = kernel.misfit(&split(&received), &channel.values, &expected.values);
         let shared =
             kernel.learn(&split(&received), &channel.values, &expected, 0.3, &mut surprise);
@@ -163,7 +163,10 @@ fn decisions_and_soft_bits_follow_the_likelihoods_of_all_levels() {
                         .map(|level| level.powi(order) * (-cost(*level)).exp())
                         .sum::<f32>()
                 };
-                assert!((mean - moment(1) / moment(0)).abs() < 0.03 * unit);
+                assert!(
+                    (mean - moment(1) / moment(0)).abs()
+                        < if axis_bits == 1 { 0.025 } else { 0.13 } * unit
+                );
                 assert!(levels.iter().all(|level| cost(nearest) <= cost(*level) + 1e-4));
                 power += moment(2) / moment(0);
                 for bit in 0..axis_bits {
@@ -179,11 +182,11 @@ fn decisions_and_soft_bits_follow_the_likelihoods_of_all_levels() {
                     let expected = certain(demap::SOFT_STEPS * (least(1) - least(0)));
                     assert!(
                         (certain(soft[axis * axis_bits + bit][carrier].into()) - expected).abs()
-                            < 0.51
+                            < 1.01
                     );
                 }
             }
-            assert!((decided.expected.powers[bin] - power).abs() < 0.05);
+            assert!((decided.expected.powers[bin] - power).abs() < 0.15);
         }
     }
 }

@@ -1,7 +1,5 @@
 //! Mixing, correlation and sums, written so that the compiler vectorises them.
 
-use num_complex::Complex64;
-
 use crate::Complex32;
 use crate::phy::ofdm::{BINS, Block, SYMBOL};
 
@@ -19,32 +17,9 @@ pub struct ChunkSums {
     pub energy: f32,
 }
 
-#[inline(always)]
-pub fn rotate(samples: &mut [Complex32], phase: f64, step: f64) {
-    const RUN: usize = 16;
-    let narrow = |value: Complex64| Complex32::new(value.re as f32, value.im as f32);
-    // The phasors advance in double precision, so that the error does not grow along the buffer.
-    let mut powers = [Complex64::ONE; RUN];
-    let mut stride = Complex64::cis(step);
-    for half in [1, 2, 4, 8] {
-        for index in 0..half {
-            powers[half + index] = powers[index] * stride;
-        }
-        stride *= stride;
-    }
-    let powers = powers.map(narrow);
-    let mut phasor = Complex64::cis(phase);
-    let (runs, rest) = samples.as_chunks_mut::<RUN>();
-    for run in runs {
-        let start = narrow(phasor);
-        for index in 0..RUN {
-            run[index] *= powers[index] * start;
-        }
-        phasor *= stride;
-    }
-    for (sample, power) in rest.iter_mut().zip(powers) {
-        *sample *= power * narrow(phasor);
-    }
+/// Multiplies each value by its factor, times `scale`. There are at least as many factors as values.
+pub fn modulate(values: &mut [Complex32], factors: &[Complex32], scale: Complex32) {
+    values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor * scale);
 }
 
 /// I and Q of a few samples side by side, as a vector register holds them.
@@ -110,7 +85,6 @@ pub fn chunk_sums(samples: &[Complex32], sums: &mut [ChunkSums]) {
 }
 
 /// Adds (`values` - `offset`) `scale` to `total`.
-#[inline(always)]
 pub fn add_scaled(total: &mut Block, values: &Block, offset: Complex32, scale: Complex32) {
     for index in 0..BINS {
         total[index] += (values[index] - offset) * scale;
@@ -118,7 +92,6 @@ pub fn add_scaled(total: &mut Block, values: &Block, offset: Complex32, scale: C
 }
 
 /// Writes (`values` - `offset`) `scale` `mixer`.
-#[inline(always)]
 pub fn mix(values: &Block, offset: Complex32, scale: Complex32, mixer: &Block, out: &mut Block) {
     for index in 0..BINS {
         out[index] = (values[index] - offset) * scale * mixer[index];

@@ -44,6 +44,7 @@ pub(super) const OUTPUTS: [u8; BUTTERFLIES] = {
     outputs
 };
 
+/// The forward pass of two equally long cells, which writes that pair's part of each step's decisions.
 pub fn trellis(cells: [&[SoftBlock]; 2], pair: usize, decisions: &mut [Decisions]) {
     for (cell, soft) in cells.into_iter().enumerate() {
         let mut metrics = [u8::MAX; 2 * BUTTERFLIES];
@@ -91,7 +92,7 @@ fn step(metrics: &mut [u8; 2 * BUTTERFLIES], soft: [i8; 2]) -> [u16; 4] {
 }
 
 /// Follows eight decisions for each byte back from state zero, and writes that byte of each cell.
-pub fn trace_back(decisions: &[Decisions], bytes: &mut [[u64; SIDE_BY_SIDE]]) {
+pub fn trace_back(decisions: &[Decisions], bytes: &mut [[u32; SIDE_BY_SIDE]]) {
     let mut states = [0_usize; SIDE_BY_SIDE];
     for (decisions, bytes) in decisions.as_chunks::<8>().0.iter().zip(bytes).rev() {
         *bytes = [0; SIDE_BY_SIDE];
@@ -100,7 +101,7 @@ pub fn trace_back(decisions: &[Decisions], bytes: &mut [[u64; SIDE_BY_SIDE]]) {
                 let word = decisions.0[cell / 2][(*state & 1) << 1 | *state >> 5 & 1][cell % 2];
                 let bit = word >> (*state >> 1 & 15) & 1;
                 *state = *state >> 1 | usize::from(bit) << 5;
-                *byte = *byte >> 1 | u64::from(bit) << 7;
+                *byte = *byte >> 1 | u32::from(bit) << 7;
             }
         }
     }

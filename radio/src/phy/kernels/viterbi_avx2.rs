@@ -5,24 +5,34 @@ use std::mem::transmute;
 
 use super::viterbi::{BLOCK_STEPS, Decisions, OUTPUTS, SIDE_BY_SIDE, SOFT_LIMIT, SoftBlock};
 
-fn vector(halves: [[u8; 16]; 2]) -> __m256i {
-    // SAFETY: the sizes are equal, and every bit pattern is a valid vector.
-    unsafe { transmute(halves) }
-}
-
-/// A shuffle that does the same in both halves.
-fn shuffle(source: impl Fn(usize) -> usize) -> __m256i {
-    vector([std::array::from_fn(|byte| source(byte) as u8); 2])
+/// A constant shuffle that does the same in both halves.
+macro_rules! shuffle {
+    (|$byte:ident| $source:expr) => {
+        const {
+            let (mut sources, mut $byte) = ([0_u8; 16], 0);
+            while $byte < 16 {
+                let source: usize = $source;
+                sources[$byte] = source as u8;
+                $byte += 1;
+            }
+            // SAFETY: the sizes are equal, and every bit pattern is a valid vector.
+            unsafe { transmute::<[[u8; 16]; 2], __m256i>([sources; 2]) }
+        }
+    };
 }
 
 #[target_feature(enable = "avx2")]
 pub fn trellis(cells: [&[SoftBlock]; 2], pair: usize, decisions: &mut [Decisions]) {
     // Each step has four costs, one for each value of its two bits. These pick a bit's share of them.
-    let first_bits = shuffle(|byte| byte / 4 * 4 + byte % 4 / 2);
-    let second_bits = shuffle(|byte| byte / 4 * 4 + 2 + byte % 2);
-    let outputs =
-        |half: usize, flip: u8| shuffle(|state| usize::from(OUTPUTS[16 * half + state] ^ flip));
-    let outputs = [[outputs(0, 0), outputs(0, 3)], [outputs(1, 0), outputs(1, 3)]];
+    let first_bits = shuffle!(|byte| byte / 4 * 4 + byte % 4 / 2);
+    let second_bits = shuffle!(|byte| byte / 4 * 4 + 2 + byte % 2);
+    let outputs = [
+        [shuffle!(|state| OUTPUTS[state] as usize), shuffle!(|state| OUTPUTS[state] as usize ^ 3)],
+        [
+            shuffle!(|state| OUTPUTS[16 + state] as usize),
+            shuffle!(|state| OUTPUTS[16 + state] as usize ^ 3),
+        ],
+    ];
     let (zero, limit) = (_mm256_setzero_si256(), _mm256_set1_epi8(SOFT_LIMIT as i8));
     let pair = pair % (SIDE_BY_SIDE / 2);
 
@@ -78,36 +88,36 @@ pub fn trellis(cells: [&[SoftBlock]; 2], pair: usize, decisions: &mut [Decisions
 }
 
 #[target_feature(enable = "avx2")]
-pub fn trace_back(decisions: &[Decisions], bytes: &mut [[u64; SIDE_BY_SIDE]]) {
-    // This gives each cell one 64-bit lane, in which a state's bit is at the state rotated right by one.
-    let by_cell = shuffle(|byte| byte % 8 / 2 * 4 + byte / 8 * 2 + byte % 2);
-    let one = _mm256_set1_epi64x(1);
-    let mut states = [_mm256_setzero_si256(); 2];
+pub fn trace_back(decisions: &[Decisions], bytes: &mut [[u32; SIDE_BY_SIDE]]) {
+    // For each pair, this gathers the even states of one cell and of the other, and then their odd states.
+    let by_cell = shuffle!(|byte| byte / 8 * 8 + byte % 4 / 2 * 4 + byte % 8 / 4 * 2 + byte % 2);
+    let mut states = _mm256_setzero_si256();
+    // The states without their oldest bits, which come last, so that choosing a word need not wait for those.
+    let mut newer = states;
     for (decisions, bytes) in decisions.as_chunks::<8>().0.iter().zip(bytes).rev() {
         let mut last_bits = states;
         for (step, decisions) in decisions.iter().enumerate().rev() {
             // SAFETY: the sizes are equal, and every bit pattern is a valid vector.
-            let words = unsafe { transmute::<Decisions, [__m256i; 2]>(*decisions) };
-            for (state, words) in states.iter_mut().zip(words) {
-                let newer = _mm256_srli_epi64::<1>(*state);
-                let place =
-                    _mm256_or_si256(newer, _mm256_slli_epi64::<5>(_mm256_and_si256(*state, one)));
-                let bit = _mm256_and_si256(
-                    _mm256_srlv_epi64(_mm256_shuffle_epi8(words, by_cell), place),
-                    one,
-                );
-                *state = _mm256_or_si256(newer, _mm256_slli_epi64::<5>(bit));
-            }
+            let [front, back] = unsafe { transmute::<Decisions, [__m256i; 2]>(*decisions) };
+            let (front, back) =
+                (_mm256_shuffle_epi8(front, by_cell), _mm256_shuffle_epi8(back, by_cell));
+            let words = _mm256_castps_si256(_mm256_blendv_ps(
+                _mm256_castsi256_ps(_mm256_unpacklo_epi64(front, back)),
+                _mm256_castsi256_ps(_mm256_unpackhi_epi64(front, back)),
+                _mm256_castsi256_ps(_mm256_slli_epi32::<31>(newer)),
+            ));
+            newer = _mm256_srli_epi32::<1>(states);
+            let oldest = _mm256_and_si256(_mm256_srlv_epi32(words, newer), _mm256_set1_epi32(1));
+            states = _mm256_or_si256(newer, _mm256_slli_epi32::<5>(oldest));
             if step == 6 {
                 last_bits = states;
             }
         }
-        // A state holds six of the byte's bits.
-        for (state, last_bits) in states.iter().zip(&mut last_bits) {
-            *last_bits =
-                _mm256_or_si256(_mm256_slli_epi64::<2>(*state), _mm256_srli_epi64::<4>(*last_bits));
-        }
+        // A state holds six of the byte's bits. The unpacking has swapped the two middle pairs.
+        let byte =
+            _mm256_or_si256(_mm256_slli_epi32::<2>(states), _mm256_srli_epi32::<4>(last_bits));
+        let byte = _mm256_permute4x64_epi64::<0b11_01_10_00>(byte);
         // SAFETY: the sizes are equal, and every bit pattern is valid.
-        *bytes = unsafe { transmute::<[__m256i; 2], [u64; SIDE_BY_SIDE]>(last_bits) };
+        *bytes = unsafe { transmute::<__m256i, [u32; SIDE_BY_SIDE]>(byte) };
     }
 }
