@@ -18,15 +18,17 @@ const MAX_CFO: f32 = 0.15;
 /// Each symbol must hold the pilot at about the same amplitude. At -6 dB the ratio to the mean spreads by 0.16.
 const SYMBOL_AMPLITUDES: std::ops::Range<f32> = 0.4..1.6;
 /// How far the strongest delay must stand above the noise, in that noise's power. One path at -6 dB gives about 70.
-const MIN_PEAK: f32 = 8.5;
-/// Noise does not reach this, so a pilot is near.
-const SURE_PEAK: f32 = 14.0;
-/// In a wide search, the share by which the sum of the repeats must exceed their noise. At -6 dB it is 1.25.
+const MIN_PEAK: f32 = 10.5;
+/// For a doubtful candidate, the share by which the sum of the repeats must exceed their noise. At -6 dB it is 1.25.
 const MIN_FOLD_EXCESS: f32 = 0.35;
 /// The evidence that the antennas must give together. One path at -6 dB gives about 40.
 const MIN_EVIDENCE: f32 = 19.0;
 /// A carrier whose repeats differ by more than this many times the mean has a tone on it. Noise does so once in 400.
 const MAX_USUAL_SCATTER: f32 = 3.0;
+/// Steps towards the likeliest turn. One is enough for a clear pilot, but a faint one's steps fall short.
+const TURN_STEPS: usize = 4;
+/// A step under this, in radians, is the last.
+const SETTLED_TURN: f32 = 0.01;
 /// Keeps the SNR of noiseless samples finite.
 const MAX_SNR: f32 = 1e9;
 
@@ -34,11 +36,10 @@ const MAX_SNR: f32 = 1e9;
 type Each<T> = [Option<T>; MAX_ANTENNAS];
 
 /// A rough place and carrier offset for a pilot.
+#[derive(Clone, Copy)]
 struct Placing {
     window: usize,
     cfo: f32,
-    /// As [`MIN_PEAK`].
-    peak: f32,
 }
 
 pub(super) struct Acquirer {
@@ -67,18 +68,18 @@ impl Acquirer {
     /// There are one or two antennas, with equally many samples.
     pub fn confirm(&mut self, antennas: &[&[Complex32]], candidate: Candidate) -> Option<Pilot> {
         let window = candidate.start + PREFIX / 2;
-        let first = self.place(antennas, window, candidate)?;
-        if let Some(pilot) = self.measure(antennas, first.window, first.cfo) {
+        let first = self.place(antennas, window, candidate);
+        if let Some(pilot) = first.and_then(|first| self.measure(antennas, first)) {
             return Some(pilot);
         }
-        if first.peak < SURE_PEAK {
+        if first.is_none() && !candidate.likely {
             return None;
         }
         // Noise can move a faint pilot's candidate further than a delay profile reaches.
         [window.saturating_sub(SYMBOL / 2), window + SYMBOL / 2].into_iter().find_map(|window| {
             let other = self.place(antennas, window, candidate)?;
-            (other.window.abs_diff(first.window) > PREFIX / 2)
-                .then(|| self.measure(antennas, other.window, other.cfo))?
+            let is_new = first.is_none_or(|first| other.window.abs_diff(first.window) > PREFIX / 2);
+            is_new.then(|| self.measure(antennas, other))?
         })
     }
 
@@ -92,7 +93,7 @@ impl Acquirer {
         let turn = candidate.turn;
         let folds = self.repeats(antennas, window, turn).map(|repeats| Some(repeats?.fold()));
         let excesses = folds.iter().flatten().map(|fold| (fold.energy / fold.noise - 1.0).max(0.0));
-        if !candidate.narrow
+        if !candidate.likely
             && excesses.map(|excess| excess * excess).sum::<f32>()
                 < MIN_FOLD_EXCESS * MIN_FOLD_EXCESS
         {
@@ -105,19 +106,25 @@ impl Acquirer {
         (peak > MIN_PEAK).then(|| Placing {
             window: window.saturating_add_signed(window_shift(&profile)).min(last),
             cfo,
-            peak,
         })
     }
 
-    fn measure(&mut self, antennas: &[&[Complex32]], window: usize, cfo: f32) -> Option<Pilot> {
+    fn measure(
+        &mut self,
+        antennas: &[&[Complex32]],
+        Placing { window, cfo }: Placing,
+    ) -> Option<Pilot> {
         let mut turn = cfo * SYMBOL as f32;
         let mut repeats = self.repeats(antennas, window, turn);
-        for _ in 0..2 {
+        for _ in 0..TURN_STEPS {
             let errors = repeats.iter().flatten().map(Repeats::turn_error);
             let [moment, inertia] =
                 errors.fold([0.0; 2], |sum, error| [sum[0] + error[0], sum[1] + error[1]]);
             turn += moment / inertia;
             repeats.iter_mut().flatten().for_each(|repeats| repeats.set_turn(turn));
+            if (moment / inertia).abs() < SETTLED_TURN {
+                break;
+            }
         }
 
         let mixer = mixer(turn / SYMBOL as f32);

@@ -31,12 +31,12 @@ const SLACK_SAMPLES: usize = 2 * CHUNK;
 /// The least mean correlation. A pilot gives SNR / (1 + SNR), which is 0.2 at -6 dB; noise gives 0.056 rms. This only
 /// spares the second stage work, so a search of few starts can afford to offer it more of the noise.
 const MIN_CORRELATION: f32 = 0.12;
-const NARROW_MIN_CORRELATION: f32 = 0.07;
+const NARROW_MIN_CORRELATION: f32 = 0.08;
 const NARROW_STARTS: usize = 1024;
 /// Each pair of symbols must add this share of the mean, less what noise may take. A strong pilot that is shifted by
 /// whole symbols fails this, and so does the edge of a tone.
 const MIN_PAIR_SHARE: f32 = 0.5;
-const PAIR_MARGIN: f32 = 0.27;
+const PAIR_MARGIN: f32 = 0.4;
 
 /// A place that may hold a pilot.
 #[derive(Clone, Copy)]
@@ -44,8 +44,8 @@ pub(super) struct Candidate {
     pub start: usize,
     /// The carrier's turn in one symbol, in radians within ±π.
     pub turn: f32,
-    /// Whether the search is narrow enough to spend time on a doubtful candidate.
-    pub narrow: bool,
+    /// Whether it deserves more than the quickest test: noise seldom offers so good a one in a search this narrow.
+    pub likely: bool,
 }
 
 pub(super) struct Detector {
@@ -112,8 +112,9 @@ impl Detector {
             if !self.is_peak(position - scored.start, scored.len()) {
                 continue;
             }
-            let turn = self.scores[position - scored.start].arg();
-            let Some(pilot) = confirm(Candidate { start: position * CHUNK, turn, narrow }) else {
+            let (correlation, turn) = self.scores[position - scored.start].to_polar();
+            let likely = narrow && correlation > MIN_CORRELATION;
+            let Some(pilot) = confirm(Candidate { start: position * CHUNK, turn, likely }) else {
                 continue;
             };
             match &best {

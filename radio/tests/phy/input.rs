@@ -1,10 +1,10 @@
 //! Input that is wrong, cut short or not a number.
 
 use freshair_radio::Complex32;
-use freshair_radio::phy::{CellFormat, Modulator, PILOT_SAMPLES};
+use freshair_radio::phy::{CellFormat, Modulator, PILOT_SAMPLES, Rate};
 use rand::Rng;
 
-use crate::air::{Air, KEY, PLAIN, WINDOW, decode_all, random};
+use crate::air::{Air, KEY, PLAIN, WINDOW, decode_all, random, samples_of, send_to};
 
 const CLEAN: Air = Air { snr_db: 20.0, ..PLAIN };
 
@@ -56,26 +56,45 @@ fn bad_samples_cost_only_their_own_cell() {
 fn any_samples_and_windows_give_finite_estimates_and_no_wrong_cell() {
     let (mut random, mut demodulator) = (random(3), CLEAN.demodulator());
     let mut pilots = 0;
-    for _ in 0..4000 {
-        let gain = 10_f32.powi(random.random_range(-24..24));
-        let mut heard = Air { gain, ..CLEAN }.send(&mut random);
-        for _ in 0..random.random_range(0..4) {
-            let index = random.random_range(0..heard.samples.len());
-            heard.samples[index].re =
-                [f32::NAN, f32::INFINITY, f32::from_bits(random.random())][index % 3];
+    for _ in 0..3000 {
+        let rate = Rate::ALL[random.random_range(2..Rate::ALL.len())];
+        let antennas: Vec<_> = (0..random.random_range(1..=2))
+            .map(|_| Air { gain: 10_f32.powi(random.random_range(-24..24)), rate, ..CLEAN })
+            .collect();
+        let mut heard = send_to(&antennas, &mut random);
+        for heard in &mut heard {
+            for _ in 0..random.random_range(0..4) {
+                let index = random.random_range(0..heard.samples.len());
+                heard.samples[index].re =
+                    [f32::NAN, f32::INFINITY, f32::from_bits(random.random())][index % 3];
+            }
+            heard.samples.truncate(random.random_range(0..2 * heard.samples.len()));
         }
-        let samples = &heard.samples[..random.random_range(0..heard.samples.len())];
-        let mut edge = || [0, 1, 650, 750, samples.len(), usize::MAX][random.random_range(0..6)];
-        let Some(mut pilot) = demodulator.find_pilot(samples, edge()..edge()) else { continue };
+        let samples = samples_of(&heard);
+        let mut edge = || [0, 1, 650, 750, samples[0].len(), usize::MAX][random.random_range(0..6)];
+        let Some(mut pilot) = demodulator.find_pilot_on(&samples, edge()..edge()) else { continue };
         pilots += 1;
         assert!(pilot.start.is_finite() && pilot.cfo.is_finite());
-        for power in [pilot.signal_power, pilot.effective_power, pilot.noise_power] {
-            assert!(power.is_finite() && power > 0.0, "{power} at gain {gain}");
+        for power in [
+            pilot.signal_power,
+            pilot.effective_power,
+            pilot.effective_power_at(rate),
+            pilot.noise_power,
+        ] {
+            assert!(
+                power.is_finite() && power > 0.0,
+                "{power} from {:?}",
+                pilot
+                    .antennas()
+                    .iter()
+                    .map(|antenna| (antenna.signal_power, antenna.noise_power))
+                    .collect::<Vec<_>>()
+            );
         }
         pilot.start += [0.0, 0.0, f64::NAN, 1e30, -1e30][random.random_range(0..5)];
-        demodulator.queue(samples, &pilot, 4);
+        demodulator.queue_at(&samples, &pilot, rate, 4);
         demodulator.decode(|position, cell| {
-            assert!(cell.is_none() || cell == heard.cells.chunks(41).nth(position))
+            assert!(cell.is_none() || cell == heard[0].cells.chunks(41).nth(position))
         });
     }
     assert!(pilots > 100, "{pilots}");

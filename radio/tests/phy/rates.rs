@@ -119,6 +119,13 @@ fn long_bursts_hold_through_each_impairment_at_both_ends_of_the_ladder() {
 }
 
 #[test]
+fn the_top_rate_follows_a_clock_that_slips_past_the_prefix() {
+    let air = Air { bytes: 1100, cells: 144, clock_ppm: 40.0, ..at(Rate::HIGHEST, 3.0) };
+    let loss = air.loss(2 * air.cells);
+    assert!(loss < 0.01, "{loss}");
+}
+
+#[test]
 fn dense_cells_arrive_again_after_a_jammers_pulse() {
     let place = at(Rate::HIGHEST, 0.0).format().samples();
     for jammer_db in [-10.0, 0.0, 30.0] {
