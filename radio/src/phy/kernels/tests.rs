@@ -229,7 +229,7 @@ fn eight_bit_metrics_find_the_likeliest_path() {
             for (step, soft) in soft.as_flattened_mut().as_chunks_mut().0.iter_mut().enumerate() {
                 register = register << 1 | usize::from(step < 8 * BYTES && random.random());
                 *soft = code_bits(register).map(|bit| {
-                    (if bit { -size } else { size } + random.random_range(-noise..=noise) as i32)
+                    (if bit { -size } else { size } + random.random_range::<i32, _>(-noise..=noise))
                         .clamp(-128, 127) as i8
                 });
             }
