@@ -22,7 +22,7 @@ fn a_second_antenna_gains_three_db() {
     let air = at(Rate::BASE, 0.0);
     let gain_db = waterfall_db(&air, 1, [2.0, 2.7]) - waterfall_db(&air, 2, [-1.0, -0.3]);
     println!("gain at 1% loss: {gain_db:.2} dB");
-    assert!((2.5..3.2).contains(&gain_db));
+    assert!((2.5..3.1).contains(&gain_db));
 }
 
 #[test]
