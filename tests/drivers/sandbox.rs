@@ -34,9 +34,8 @@ pub fn unpacked(name: &str) -> PathBuf {
 
 /// Lets `command` find the unpacked libraries, and of SoapySDR's modules only `module`.
 pub fn with_module<'a>(command: &'a mut Command, module: &str) -> &'a mut Command {
-    let interfaces = std::fs::read_to_string("/proc/net/dev").unwrap();
     let routes = std::fs::read_to_string("/proc/net/route").unwrap();
-    assert!(std::env::var_os(INSIDE).is_some() && routes.lines().count() <= 1, "{interfaces}");
+    assert!(std::env::var_os(INSIDE).is_some() && routes.lines().count() <= 1, "{routes}");
     let libraries = format!("lib/{}-linux-gnu", std::env::consts::ARCH);
     let folders = [unpacked(&format!("usr/{libraries}")), unpacked(&libraries)];
     command

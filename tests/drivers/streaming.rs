@@ -74,10 +74,11 @@ fn lost_swapped_and_repeated_packets_are_counted_and_move_no_clock(rig: &Rig) {
     let (_, run) = ride_out(rig, &[Fault::Lose(16), Fault::Swap, Fault::Repeat]);
     let (truth, lost) = (rig.truth(), run.count("radio.receive.lost_samples"));
     assert_eq!((run.count("radio.receive.time_jumps"), truth.clock_sets), (0, 0));
-    // A busy host loses more in its own sockets, and SoapyRemote cuts the packets up anew.
-    let exact = run.count("radio.receive.gaps") <= 2 && rig.server.is_none();
-    println!("The count of lost samples is held to be exact: {exact}.");
-    assert!(if exact { lost == truth.lost_samples } else { lost >= truth.lost_samples });
+    // SoapyRemote cuts the packets up anew, and each cut can cost a datagram and count as a gap.
+    let (gaps, recut) = if rig.server.is_some() { (4, 4 * 357) } else { (2, 0) };
+    let host_lost_more = run.count("radio.receive.gaps") > gaps;
+    println!("The host lost more in its own sockets: {host_lost_more}.");
+    assert!(lost >= truth.lost_samples && (host_lost_more || lost <= truth.lost_samples + recut));
 }
 
 fn an_overflow_is_counted_and_told(rig: &Rig) {

@@ -2,7 +2,7 @@
 
 import array
 
-import SoapySDR  # type: ignore[import-not-found]
+import SoapySDR
 
 RATE = 1e6
 LEVELS = (0.5, -0.5)

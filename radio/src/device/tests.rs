@@ -124,3 +124,16 @@ fn no_burst_is_sent_until_the_one_before_is_closed() {
         [(1000, 100, false), (1100, 1, true), (3000, 100, false), (3100, 60, true)]
     );
 }
+
+#[test]
+fn a_driver_that_refuses_every_stamp_is_restarted_and_then_given_up() {
+    let (mut transmitter, _) = scripted(|_| Err(DriverError::Late));
+    let shared = transmitter.shared.clone();
+    let mut send = |at| {
+        shared.clock.reach(at - 1000);
+        transmitter.transmit(SampleTime(at), &BURST)
+    };
+    assert_eq!([2000, 300_000].map(|at| send(at).unwrap()), [Submitted::Late; 2]);
+    assert!(shared.wants_restart.load(std::sync::atomic::Ordering::Relaxed));
+    assert!(send(3_000_000).unwrap_err().to_string().contains("no whole burst"));
+}

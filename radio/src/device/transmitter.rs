@@ -63,7 +63,7 @@ pub struct TransmitCounters {
 /// The transmitting half of a radio. Dropping it, in a panic too, closes the last burst.
 #[derive(Debug)]
 pub struct Transmitter {
-    shared: Arc<Shared>,
+    pub(super) shared: Arc<Shared>,
     padded: Vec<Complex32>,
     /// The end of what the driver has taken.
     end: i64,
@@ -112,7 +112,9 @@ impl Transmitter {
                 Err(DeviceError::from_driver("go on")(cause))
             }
             Err(cause) => {
-                lock(&self.shared.transmitted).failed += 1;
+                let refused = cause == DriverError::Late && self.end == at.0 - PADDING;
+                let mut counters = lock(&self.shared.transmitted);
+                *(if refused { &mut counters.dropped } else { &mut counters.failed }) += 1;
                 let (since, restarts) = self.failing.get_or_insert((at.0, 0));
                 let failing_s = (at.0 - *since) as f64 / self.shared.sample_rate;
                 if failing_s < GIVE_UP_S || *restarts == 0 {
@@ -120,7 +122,7 @@ impl Transmitter {
                         *restarts += 1;
                         self.shared.wants_restart.store(true, Relaxed);
                     }
-                    return Ok(Submitted::Failed);
+                    return Ok(if refused { Submitted::Late } else { Submitted::Failed });
                 }
                 Err(DeviceError::Failed(format!(
                     "the radio has taken no whole burst for {GIVE_UP_S} s, and restarts of its \
@@ -180,10 +182,7 @@ impl Transmitter {
         match written {
             Ok(()) => self.unclosed = None,
             // The driver has refused the stamp, and holds nothing of the burst.
-            Err(DriverError::Late) if self.end == start => {
-                self.unclosed = None;
-                return Ok(false);
-            }
+            Err(DriverError::Late) if self.end == start => self.unclosed = None,
             // If this fails too, it is tried again before the next burst.
             Err(_) => drop(self.close(self.end - start, mapping.time_ns_at(self.end))),
         }
