@@ -71,7 +71,7 @@ fn a_packet_size_beyond_the_link_is_blamed(rig: &Rig) {
 
 fn a_board_without_antennas_offers_none(rig: &Rig) {
     rig.n210.as_ref().unwrap().lock().unwrap().has_daughterboard = false;
-    try_run(rig, &[]).expect(2).says(&["leave rx_antenna out"]);
+    try_run(rig, &["radio.rx_gain_db=0"]).expect(2).says(&["leave rx_antenna out"]);
 }
 
 fn no_setting_is_blamed_for_a_radio_that_goes_while_it_opens(rig: &Rig) {

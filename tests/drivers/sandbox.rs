@@ -11,7 +11,8 @@ const EXCUSING_STALL: Duration = Duration::from_millis(60);
 const ATTEMPTS: usize = 3;
 
 /// Leaves loopback as the only interface, and hides the host's devices, sockets and locks. With only
-/// 127.0.0.1, the resolver would think that there is no IPv4.
+/// 127.0.0.1, the resolver would think that there is no IPv4. A session of its own gets its own share
+/// of a busy host.
 const FURNISH: &str = r#"
 set -e
 PATH=$PATH:/usr/sbin:/sbin
@@ -22,7 +23,7 @@ mkdir /run/dev /run/tmp
 for name in null zero random urandom; do touch /run/dev/$name; mount --bind /dev/$name /run/dev/$name; done
 mount --rbind /run/dev /dev
 export TMPDIR=/run/tmp HOME=/run/tmp
-exec "$@"
+exec setsid "$@"
 "#;
 
 /// A file among the unpacked drivers.
@@ -79,6 +80,16 @@ pub fn isolated(test: impl FnOnce()) {
         if child.wait().unwrap().success() {
             return assert!(output.contains("1 passed"), "{name} did not run");
         }
-        assert!(stall >= EXCUSING_STALL && attempt < ATTEMPTS, "{name} failed");
+        assert!(
+            (stall >= EXCUSING_STALL || is_overloaded()) && attempt < ATTEMPTS,
+            "{name} failed"
+        );
     }
+}
+
+/// Whether over two threads are waiting for each CPU. Samples then cannot be moved in real time.
+fn is_overloaded() -> bool {
+    let loads = std::fs::read_to_string("/proc/loadavg").unwrap();
+    let load: f64 = loads.split(' ').next().unwrap().parse().unwrap();
+    load > 3.0 * std::thread::available_parallelism().unwrap().get() as f64
 }

@@ -47,7 +47,7 @@ fn devices_calibrate_and_run_work_with_the_shipped_config(rig: &Rig) {
 
     let (ended, run) = rig.start_run(Some(200), &[]).ends(0);
     assert_eq!((run.count("slots"), run.count("model.unexplained_violations")), (200, 0));
-    assert!(!ended.stderr.contains("lo_locked"));
+    assert!(!ended.stderr.contains("lo_locked") && !ended.stderr.contains("LPF min bandwidth"));
 
     rig.on_config("calibrate", &["--out", "radio.toml"], &[]).wait().expect(0);
     let profile: toml::Table = rig.bench.read("radio.toml").parse().unwrap();

@@ -34,8 +34,11 @@ pub(super) fn configure(
     setup.select(Switch::ClockSource, "clock_source", &settings.clock_source, clock_sources)?;
     setup.select(Switch::TimeSource, "time_source", &settings.time_source, time_sources)?;
     driver.fix_gain().map_err(DeviceError::from_driver("turn its gain control off"))?;
-    // A Lime tunes its receive filter along with the rate, for the gain of the moment.
+    // A Lime tunes its receive filter for the gain of the moment, and with the rate if it is unset.
     setup.set_gain(Receive, receive, "rx_gain_db", settings.rx_gain_db)?;
+    if settings.bandwidth.is_some() {
+        setup.set_filter(Receive)?;
+    }
     for (direction, chain) in [(Receive, receive), (Transmit, transmit)] {
         let asked = driver.set(direction, Knob::SampleRate, settings.sample_rate);
         asked.map_err(|cause| match holds(hull(&chain.sample_rates), settings.sample_rate) {
