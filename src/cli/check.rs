@@ -8,14 +8,14 @@ use serde_json::{Value, json};
 use super::args::Overrides;
 use super::output::{Exit, Outcome, print};
 use super::table::Table;
-use crate::analysis::check::{Assessment, verdict_and_load};
+use crate::analysis::check::{Assessment, overload};
 use crate::config::Config;
 use crate::frame::{Layout, Network};
 use crate::scheduler::admission::Verdict;
 
 /// The version of the JSON output.
 const FORMAT: u32 = 1;
-/// The load that it gives for a cell with a link that delivers nothing.
+/// The load that it gives for a network with a link that delivers nothing.
 const DEAD_LOAD: f64 = 1e9;
 
 #[derive(Args)]
@@ -38,27 +38,22 @@ pub(super) fn check(args: &CheckArgs) -> Outcome {
     let (network, assessment) = (&config.network, Assessment::of(&config));
     let needed = Layout::guard_needed(assessment.jitter_samples);
     let guard = needed.min(network.layout.widest_guard());
-    if guard < needed {
-        tracing::warn!(
-            "the slot has room for {guard} guard samples, and the jitter needs {needed}: bursts may overlap"
-        );
-    }
     print(&match args.json {
         true => format!("{:#}\n", as_json(network, guard, &assessment)),
         false => format!(
             "{}\n{}\n{}",
             frame_table(network, guard),
             timing_table(network),
-            admission_text(&assessment)
+            admission_text(network, &assessment)
         ),
     })?;
     Ok(if assessment.verdict == Verdict::Overloaded { Exit::NegativeVerdict } else { Exit::Done })
 }
 
 pub(super) fn warn_if_overloaded(config: &Config) {
-    if let (Verdict::Overloaded, load) = verdict_and_load(config) {
+    if let Some(load) = overload(config) {
         tracing::warn!(
-            "the cell is overloaded (load {load:.2}), so deadlines will be missed; `freshair check` says what would fix it"
+            "the network is overloaded (load {load:.2}), so deadlines will be missed; `freshair check` says what would fix it"
         );
     }
 }
@@ -67,12 +62,21 @@ pub(super) fn warn_if_overloaded(config: &Config) {
 fn frame_parts(layout: &Layout, guard: usize) -> [(&'static str, String, usize); 7] {
     let Layout { sensors, cells, cell_bytes, .. } = *layout;
     let (pilots, guards) = (sensors * layout.pilot_samples(), (sensors + 1) * guard);
+    let beacon = if layout.graded {
+        format!("beacon, at rate {}", layout.beacon_rate)
+    } else {
+        "beacon".into()
+    };
     let used =
         layout.beacon_samples + pilots + layout.data_samples() + guards + layout.ranging_window();
     [
-        ("beacon_samples", "beacon".into(), layout.beacon_samples),
+        ("beacon_samples", beacon, layout.beacon_samples),
         ("pilot_samples", format!("{sensors} pilots"), pilots),
-        ("data_samples", format!("{cells} cells of {cell_bytes} bytes"), layout.data_samples()),
+        (
+            "data_samples",
+            format!("{cells} places for cells of {cell_bytes} bytes"),
+            layout.data_samples(),
+        ),
         ("guard_samples", format!("{} guard times", sensors + 1), guards),
         ("ranging_samples", "ranging window".into(), layout.ranging_window()),
         ("idle_samples", "idle".into(), layout.slot_samples - used),
@@ -101,6 +105,8 @@ fn as_json(network: &Network, guard: usize, assessment: &Assessment) -> Value {
         .into_iter()
         .map(|(key, _, samples)| (key, samples))
         .collect();
+    all["frame"]["places"] = network.layout.cells.into();
+    all["frame"]["beacon_rate"] = network.layout.beacon_rate.value().into();
     all["timing"] = timing_parts(network).into_iter().map(|(key, _, ms)| (key, ms)).collect();
     all["timing"]["feedback_delay_slots"] = network.pipeline.feedback_delay().into();
     all
@@ -131,41 +137,68 @@ fn timing_table(network: &Network) -> Table {
     table
 }
 
-fn admission_text(assessment: &Assessment) -> String {
-    let headings =
-        ["sensor", "deadline", "D", "update", "held to", "load", "safe grant", "lowest SNR"];
-    let mut table = Table::new(&headings);
+/// Each column's heading, and what it means.
+const COLUMNS: [(&str, &str); 11] = [
+    ("sensor", ""),
+    ("deadline", ""),
+    ("D", "the deadline of the model age, in slots"),
+    ("W", "the slots from sending a cell until it is due again"),
+    ("update", "the cells in one update"),
+    ("held to", "the SNR that the verdict takes the link to keep"),
+    ("rate", "the cells that one place carries at that SNR"),
+    ("load", "the share of the air that the link needs on average"),
+    ("safe grant", "the places a slot that keep its deadlines in every state"),
+    ("lowest SNR", "the least that keeps this verdict, with the others as they are"),
+    ("most outage", "the longest outage_ms that could be certified, likewise"),
+];
+
+fn admission_text(network: &Network, assessment: &Assessment) -> String {
+    let shown = |column: &(&str, &str)| column.0 != "rate" || network.layout.graded;
+    let columns = || COLUMNS.into_iter().filter(shown);
+    let mut table = Table::new(&columns().map(|column| column.0).collect::<Vec<_>>());
     let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
     for sensor in &assessment.sensors {
-        table.row([
+        let fields = [
             sensor.name.clone(),
             format!("{} ms", sensor.deadline_ms),
             sensor.model_deadline_slots.to_string(),
+            sensor.window_slots.to_string(),
             sensor.update_cells.to_string(),
             if sensor.min_snr_db.is_finite() {
                 format!("{:.1} dB", sensor.min_snr_db)
             } else {
                 "blocked".into()
             },
+            sensor.rate.to_string(),
             format!("{:.3}", sensor.load),
             or_dash(sensor.certified_cells.map(|cells| cells.to_string())),
             or_dash(sensor.lowest_snr_db.map(|snr_db| format!("{snr_db:.2} dB"))),
-        ]);
+            or_dash(sensor.most_outage_ms.map(|outage_ms| format!("{outage_ms} ms"))),
+        ];
+        table.row(
+            fields.into_iter().zip(COLUMNS).filter(|field| shown(&field.1)).map(|field| field.0),
+        );
     }
+    let legend: String = (columns().filter(|column| !column.1.is_empty()))
+        .map(|(heading, meaning)| format!("  {heading:<12} {meaning}\n"))
+        .collect();
     let Assessment { load, jitter_samples, .. } = assessment;
     let verdict = match assessment.verdict {
         Verdict::Certified => format!(
-            "certified, at a load of {load:.3}. The safe set is never empty while each link's bound stays at\n\
-             the SNR it is held to, no arrival error in samples is over {jitter_samples}, and no slot is late."
+            "certified, at a load of {load:.3}. No deadline is missed, whatever the policy does, while\n\
+             each link keeps the SNR that it is held to, no burst arrives more than {jitter_samples} \
+             samples off,\nand any outage or late slot stays within the sensor's outage_ms."
         ),
         Verdict::Likely => format!(
-            "likely, at a load of {load:.3}. The airtime is enough on average, but no one grant is safe in\n\
-             every state, so some slots may be infeasible."
+            "likely, at a load of {load:.3}. The airtime is enough on average, but deadlines are not\n\
+             promised."
         ),
         Verdict::Overloaded => format!(
             "overloaded, at a load of {load:.3}. Deadlines will be missed. To fix it:\n  - {}",
             assessment.fixes.join(", or\n  - ")
         ),
     };
-    format!("{table}\nVerdict: {verdict}\n")
+    let warnings: String = assessment.warnings.iter().map(|text| format!("  - {text}\n")).collect();
+    let heading = if warnings.is_empty() { "" } else { "\nWarnings:\n" };
+    format!("{table}\n{legend}\nVerdict: {verdict}\n{heading}{warnings}")
 }

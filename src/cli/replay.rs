@@ -174,7 +174,7 @@ fn write_slot(
             cells.serialize((
                 plan.slot.0 - origin.0,
                 &counts.name,
-                plan.indices[place],
+                heard.indices[place],
                 sample_time,
                 snr_db,
                 payload,

@@ -92,6 +92,7 @@ fn describe(summary: &Summary, out: &Path) -> String {
     format!(
         "{ended} {slots} slots: {} measured misses, weighted mean age {:.1} ms.\n\
          Model: {} violations ({} unexplained), {} infeasible slots, {} perturbed, {} late.\n\
+         Slots covered by a theorem: {} for the model ages, {} for every measured age ({} misses in them).\n\
          \n{}\n{}\n{folder}",
         measured.misses,
         measured.weighted_mean_age_ms,
@@ -100,6 +101,9 @@ fn describe(summary: &Summary, out: &Path) -> String {
         model.infeasible_slots,
         model.perturbed_slots,
         timing.late_slots,
+        model.covered_slots,
+        measured.covered_slots,
+        measured.certified_misses,
         sensor_table(summary),
         stage_table(summary),
     )

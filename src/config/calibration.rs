@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use freshair_radio::device::{self, Settings};
+use freshair_radio::phy::Rate;
 use serde::{Deserialize, Serialize};
 
 use super::frame::Measured;
 use crate::frame::Layout;
 use crate::input::text;
-use crate::link::LossCurve;
+use crate::link::{Ladder, LossCurve};
 
 const MOST_BYTES: u64 = 1 << 20;
 const AGAIN: &str = "make a new one with `freshair calibrate`";
@@ -225,6 +226,15 @@ impl Calibration {
             lead_ms: self.host.map(|host| host.lead_ms),
             receive_latency_ms: self.host.map(|host| host.receive_latency_ms),
         }
+    }
+
+    /// The loss curves for coded cells of `bytes`.
+    pub(super) fn ladder(&self, bytes: usize) -> Ladder {
+        Ladder::of_radio(bytes, |rate| (rate == Rate::BASE).then(|| self.curve.fit()))
+    }
+
+    pub(crate) fn highest_rate(&self) -> Rate {
+        Rate::HIGHEST
     }
 
     /// The SNR of a sensor that has no channel.

@@ -9,15 +9,17 @@ mod rules;
 mod section;
 mod sensor;
 mod source;
+mod trial;
 
 use std::path::Path;
 
 use freshair_radio::device::{self, Settings};
+use freshair_radio::phy::Rate;
 
 use crate::frame::Network;
 pub use crate::input::ConfigError;
 use crate::input::{suggest, text};
-use crate::link::LossCurve;
+use crate::link::Ladder;
 use calibration::Calibration;
 pub(crate) use radio::Realtime;
 use section::Section;
@@ -41,10 +43,13 @@ const KEYS: &[&str] = &[
     "realtime",
     "sensor",
 ];
-/// The four-sensor mock cell that runs when no config is given, and that `init` writes.
+/// The four-sensor mock network that runs when no config is given, and that `init` writes.
 pub(crate) const BUILT_IN: &str = include_str!("../../configs/mock.toml");
 /// The SNR that a hardware link is certified for, when nothing says what it is.
 const ASSUMED_SNR_DB: f64 = 20.0;
+
+/// The carrier that a mock's crystal error is a fraction of, unless the config names one.
+const MOCK_FREQUENCY: f64 = 2.45e9;
 
 /// How far from its plan a node's burst is taken to arrive.
 const NODE_JITTER_SAMPLES: f64 = 3.0;
@@ -150,22 +155,26 @@ impl Config {
         let realtime = root.table("realtime", radio::REALTIME_KEYS, radio::read_realtime)?;
         let context = sensor::Context {
             sample_rate,
-            cells: frame.cells,
+            frequency: radio.frequency.unwrap_or(MOCK_FREQUENCY),
+            cells: frame.update_cells(),
+            rates: frame
+                .rates(calibration.as_ref().map_or(Rate::HIGHEST, Calibration::highest_rate)),
             on_mock: device::is_mock(&radio.device),
             risk: rules.risk,
             cable_snr_db: calibration.as_ref().map_or(ASSUMED_SNR_DB, Calibration::cable_snr_db),
         };
-        let (sensors, wiring) = sensor::read_all(&mut root, &context)?;
-        let (layout, pipeline) = frame.lay_out(&source, &sensors)?;
+        let (mut sensors, wiring) = sensor::read_all(&mut root, &context)?;
+        let (layout, pipeline) = frame.lay_out(&source, &mut sensors)?;
         if let Some(Err(cause)) = calibration.as_ref().map(|profile| profile.check_frame(&layout)) {
             let key = ["radio", "calibration"].map(|key| source::Step::Key(key.into()));
             return Err(source.error(&key, cause));
         }
         let network = Network {
             identity: frame.identity,
-            curve: match &calibration {
-                Some(profile) => profile.curve.fit(),
-                None => LossCurve::of_modem(layout.format.bytes()),
+            shape: frame.shape,
+            ladder: match &calibration {
+                Some(profile) => profile.ladder(layout.format.bytes()),
+                None => Ladder::of_modem(layout.format.bytes()),
             },
             known_jitter_samples: calibration.map(|profile| profile.timing.jitter_samples),
             layout,
@@ -216,9 +225,13 @@ impl Config {
         table.retain(|key, _| ["format", "radio", "frame", "sensor"].contains(&key));
         table["radio"] = keep(&table["radio"], &["sample_rate"]);
         for sensor in table["sensor"].as_array_mut().into_iter().flatten() {
-            *sensor = keep(sensor, &["name", "deadline_ms", "update_cells", "remote"]);
+            *sensor = keep(sensor, &["name", "deadline_ms", "update_cells", "remote", "rate"]);
         }
         table.to_string()
+    }
+
+    pub(crate) fn frequency(&self) -> f64 {
+        self.radio.frequency.unwrap_or(MOCK_FREQUENCY)
     }
 
     /// The arrival error that `check` plans for. A run measures its own.

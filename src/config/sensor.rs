@@ -3,10 +3,12 @@
 use std::net::{Ipv4Addr, SocketAddr};
 
 use freshair_radio::mock::ChannelSpec;
+use freshair_radio::phy::Rate;
 use toml::Value;
 
 use super::channel;
 use super::section::{Result, Section};
+use super::trial::Trial;
 use crate::frame::{MOST_INDICES, Sampling, Sensor};
 use crate::input::suggest;
 
@@ -17,6 +19,8 @@ const KEYS: &[&str] = &[
     "update_cells",
     "refreshes",
     "min_snr_db",
+    "outage_ms",
+    "rate",
     "remote",
     "sample_period_ms",
     "weakly_hard",
@@ -41,12 +45,19 @@ pub(crate) struct Wiring {
     pub(crate) forward: Option<SocketAddr>,
     /// `min_snr_db`, if the config gives it.
     pub(crate) min_snr_db: Option<f64>,
+    /// How the modem fares on that channel, and what that adds to the channel's SNR.
+    pub(crate) trial: Trial,
+    pub(crate) gain_db: f64,
 }
 
 /// What the sensors' tables depend on.
 pub(super) struct Context {
     pub(super) sample_rate: f64,
+    pub(super) frequency: f64,
+    /// The default of `update_cells`.
     pub(super) cells: usize,
+    /// The slowest and the fastest rate of a link that is not pinned.
+    pub(super) rates: (Rate, Rate),
     pub(super) on_mock: bool,
     pub(super) risk: f64,
     /// The SNR of a sensor that has no channel.
@@ -110,6 +121,11 @@ fn read(
     let update_cells = section.count("update_cells", 1..=MOST_INDICES, context.cells)?;
     let carries = read_refreshes(section, index, update_cells, all, context)?;
     let min_snr_db = section.optional_number("min_snr_db", -100.0..=200.0, 10.0)?;
+    let outage_ms = section.optional_number("outage_ms", 0.0..=MOST_MILLISECONDS, 50.0)?;
+    let rungs = ("one of 0.125, 0.25, 0.5, 1, 1.5, 2, 3, 4 and 4.5", "2");
+    let pinned = section.optional("rate", rungs, |&rate| Rate::from_value(rate).is_some())?;
+    let (slowest, fastest) =
+        pinned.and_then(Rate::from_value).map_or(context.rates, |one| (one, one));
     let remote = section.flag("remote", false)?;
     let period_ms = section.optional_number("sample_period_ms", 0.0..=MOST_MILLISECONDS, 50.0)?;
     let weakly_hard = section.optional(
@@ -122,7 +138,19 @@ fn read(
         true => Some(section.table("channel", channel::KEYS, channel::read)?),
         false => None,
     };
-    let usual_snr_db = channel.as_ref().map(|channel| channel.snr_quantile_db(context.risk));
+    let unblocked = channel.clone().map(|mut level| {
+        level.blocked_ms.clear();
+        level
+    });
+    let median_snr_db = unblocked.clone().map(|mut level| {
+        level.rician_k = None;
+        level.snr_quantile_db(0.5)
+    });
+    let trial = channel.as_ref().zip(median_snr_db).map_or(Trial::PLAIN, |(channel, snr_db)| {
+        Trial::of(channel, snr_db, fastest, (context.sample_rate, context.frequency))
+    });
+    let gain_db = -trial.echo_loss_db;
+    let usual_snr_db = unblocked.map(|level| level.snr_quantile_db(context.risk) + gain_db);
     let sensor = Sensor {
         name,
         deadline_ms,
@@ -136,12 +164,11 @@ fn read(
         },
         weakly_hard: weakly_hard.map(<(usize, usize)>::from),
         min_snr_db: min_snr_db.or(usual_snr_db).unwrap_or(context.cable_snr_db),
+        outage_ms: outage_ms.unwrap_or(0.0),
+        slowest,
+        fastest,
     };
-    let median_snr_db = channel.clone().map(|mut level| {
-        (level.rician_k, level.blocked_ms) = (None, Vec::new());
-        level.snr_quantile_db(0.5)
-    });
-    Ok((sensor, Wiring { channel, median_snr_db, listen, forward, min_snr_db }))
+    Ok((sensor, Wiring { channel, median_snr_db, listen, forward, min_snr_db, trial, gain_db }))
 }
 
 /// The items that sensor `index` carries, its own first.

@@ -4,12 +4,16 @@ use std::ops::Range;
 
 use freshair_radio::SampleTime;
 
+use super::promise::order::{self, Waiting};
 use crate::frame::{Network, Slot};
+
+/// Where a run should start is judged as if an update took this many of them.
+const USUAL_RUNS: usize = 5;
 
 /// A cell as it will be once those in flight have arrived. They sort oldest first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Queued {
-    time: i64,
+    pub(super) time: i64,
     index: u16,
     /// The last slot in which it can be refreshed in time.
     pub(super) due: i64,
@@ -27,6 +31,8 @@ pub(super) struct Freshness {
     cells_of: Vec<Range<usize>>,
     deadline_samples: Vec<i64>,
     slot_samples: i64,
+    /// Items whose own link sends runs.
+    in_runs: Vec<bool>,
     known: Vec<i64>,
     /// Cells whose last attempt failed.
     failed: Vec<bool>,
@@ -41,7 +47,8 @@ pub(super) struct Freshness {
     hopeful: Vec<bool>,
     changed: Vec<bool>,
     moved: Vec<Queued>,
-    order: Vec<(i64, u16)>,
+    order: Vec<Waiting>,
+    chosen: Vec<bool>,
 }
 
 impl Freshness {
@@ -55,6 +62,7 @@ impl Freshness {
             cells_of: cells_of.collect(),
             deadline_samples: (0..sensors).map(|item| network.deadline_samples(item)).collect(),
             slot_samples: network.layout.slot_samples as i64,
+            in_runs: (0..sensors).map(|item| network.sends_runs(item)).collect(),
             known: vec![0; total],
             failed: vec![false; total],
             planned: vec![0; total],
@@ -65,6 +73,7 @@ impl Freshness {
             changed: vec![true; sensors],
             moved: Vec::with_capacity(crate::frame::MOST_INDICES),
             order: Vec::with_capacity(crate::frame::MOST_INDICES),
+            chosen: vec![false; crate::frame::MOST_INDICES],
         }
     }
 
@@ -75,6 +84,10 @@ impl Freshness {
             self.stalest_known[item] = time;
             self.hopeful[item] = true;
         }
+    }
+
+    pub(super) fn known(&self, item: usize, index: u16) -> SampleTime {
+        SampleTime(self.known[self.cells_of[item].start + usize::from(index)])
     }
 
     pub(super) fn stalest_known(&self, item: usize) -> SampleTime {
@@ -131,6 +144,9 @@ impl Freshness {
     pub(super) fn sort(&mut self) {
         for item in 0..self.cells_of.len() {
             if std::mem::take(&mut self.changed[item]) {
+                if self.in_runs[item] {
+                    self.line_up(item);
+                }
                 let cells = self.cells_of[item].clone();
                 let queue = &mut self.queue[cells.clone()];
                 let due = |time| due_at(time, self.deadline_samples[item], self.slot_samples);
@@ -140,31 +156,66 @@ impl Freshness {
         }
     }
 
+    /// A run cannot skip a cell, so each cell of `item` is planned as no newer than any behind it.
+    fn line_up(&mut self, item: usize) {
+        let (planned, order) = (&mut self.planned[self.cells_of[item].clone()], &mut self.order);
+        order.clear();
+        order.extend(planned.iter().map(|time| time.div_euclid(self.slot_samples)).zip(0..));
+        order::arrange(order, planned.len().div_ceil(USUAL_RUNS), true);
+        let mut oldest_behind = i64::MAX;
+        for &(_, index) in order.iter().rev() {
+            oldest_behind = oldest_behind.min(planned[usize::from(index)]);
+            planned[usize::from(index)] = oldest_behind;
+        }
+        self.hopeful[item] = true;
+    }
+
     /// The cells of `item`, oldest first.
     pub(super) fn queue(&self, item: usize) -> &[Queued] {
         &self.queue[self.cells_of[item].clone()]
     }
 
-    /// Appends the `count` cells that a link carrying `items` should send: oldest first, as judged
-    /// against each item's deadline, and round again if there is room for repeats.
-    pub(super) fn choose(&mut self, items: &[usize], count: usize, indices: &mut Vec<u16>) {
-        if let &[item] = items
-            && !self.changed[item]
-        {
-            return indices
-                .extend(self.queue(item).iter().cycle().take(count).map(|cell| cell.index));
-        }
-        let expiry = |index: usize| {
-            let of = |&item: &usize| {
-                self.planned[self.cells_of[item].start + index] + self.deadline_samples[item]
-            };
-            items.iter().map(of).min().unwrap_or(0)
-        };
+    /// Fills `indices` up to the end of `burst` with the cells that a link carrying `items` should
+    /// send: oldest first, as judged against each item's deadline, and round again if there is room
+    /// for repeats. Those that are there already stay. With `runs`, each cell follows the last.
+    pub(super) fn choose(
+        &mut self,
+        items: &[usize],
+        runs: bool,
+        burst: Range<usize>,
+        indices: &mut Vec<u16>,
+    ) {
+        let (size, missing) = (self.cells_of[items[0]].len(), burst.end - indices.len());
         self.order.clear();
-        let size = self.cells_of[items[0]].len();
-        self.order.extend((0..size).map(|index| (expiry(index), index as u16)));
-        self.order.sort_unstable();
-        indices.extend(self.order.iter().cycle().take(count).map(|cell| cell.1));
+        match (items, indices[burst.start..].last()) {
+            (_, Some(&last)) if runs => {
+                return indices
+                    .extend((1..=missing).map(|next| ((usize::from(last) + next) % size) as u16));
+            }
+            (&[item], _) if !runs && !self.changed[item] => {
+                let queue = &self.queue[self.cells_of[item].clone()];
+                self.order
+                    .extend(queue.iter().take(burst.len()).map(|cell| (cell.due, cell.index)));
+            }
+            _ => {
+                let expiry = |index: usize| {
+                    let of = |&item: &usize| {
+                        self.planned[self.cells_of[item].start + index]
+                            + self.deadline_samples[item]
+                    };
+                    items.iter().map(of).min().unwrap_or(0)
+                };
+                let due = |index: usize| expiry(index).div_euclid(self.slot_samples);
+                self.order.extend((0..size).map(|index| (due(index), index as u16)));
+                order::arrange(&mut self.order, burst.len(), runs);
+            }
+        }
+        let chosen = &mut self.chosen[..size];
+        chosen.fill(false);
+        indices[burst.start..].iter().for_each(|&index| chosen[usize::from(index)] = true);
+        let order = self.order.iter().map(|cell| cell.1);
+        let others = order.clone().filter(|&index| !chosen[usize::from(index)]);
+        indices.extend(others.chain(order.cycle()).take(missing));
     }
 }
 

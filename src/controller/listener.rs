@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use freshair_radio::Complex32;
-use freshair_radio::phy::{Demodulator, Preamble};
+use freshair_radio::phy::{Demodulator, Pilot, Preamble};
 
-use crate::frame::{BEACON_START, Layout, Network, Plan};
+use crate::frame::{ANY_INDEX, BEACON_START, Layout, Network, Plan};
 use crate::frame::{Header, Stamp};
 use crate::link::PilotPower;
 
@@ -18,6 +18,12 @@ pub(crate) struct HeardPilot {
     /// e: how long after its planned start it came.
     pub(crate) error_samples: f64,
     pub(crate) power: PilotPower,
+}
+
+impl HeardPilot {
+    fn of(pilot: &Pilot, planned_start: usize) -> Self {
+        Self { error_samples: pilot.start - planned_start as f64, power: PilotPower::of(pilot) }
+    }
 }
 
 /// What became of one granted cell.
@@ -36,10 +42,11 @@ pub(crate) struct Heard {
     pub(crate) unobserved: Vec<bool>,
     /// One for each of the plan's indices.
     pub(crate) cells: Vec<HeardCell>,
-    /// The payload of each of them.
+    /// The index and the payload of each of them that was delivered.
+    pub(crate) indices: Vec<u16>,
     pub(crate) payloads: Vec<u8>,
-    /// How late the pilot in the ranging window was, in samples.
-    pub(crate) ranging_delay: Option<f64>,
+    /// The pilot in the ranging window.
+    pub(crate) ranging: Option<HeardPilot>,
 }
 
 impl Heard {
@@ -47,9 +54,10 @@ impl Heard {
         Self {
             pilots: vec![None; layout.sensors],
             unobserved: vec![false; layout.sensors],
-            cells: Vec::with_capacity(layout.cells),
-            payloads: vec![0; layout.cells * layout.cell_bytes],
-            ranging_delay: None,
+            cells: Vec::with_capacity(layout.most_cells()),
+            indices: vec![0; layout.most_cells()],
+            payloads: vec![0; layout.most_cells() * layout.cell_bytes],
+            ranging: None,
         }
     }
 }
@@ -67,8 +75,13 @@ impl Listener {
         let layout = network.layout;
         let key = network.identity.into();
         Self {
-            demodulator: Demodulator::new(layout.format, Preamble::Sensor, key, layout.cells),
-            queued: Vec::with_capacity(layout.cells),
+            demodulator: Demodulator::new(
+                layout.format,
+                Preamble::Sensor,
+                key,
+                layout.most_cells(),
+            ),
+            queued: Vec::with_capacity(layout.most_cells()),
             heard: Heard::new(&layout),
             layout,
         }
@@ -85,28 +98,22 @@ impl Listener {
         let reach = plan.guard / 2 + SEARCH_BEYOND_GUARD;
         queued.clear();
         for burst in plan.bursts(layout) {
-            let end = burst.start + layout.format.burst_samples(burst.cells.len());
+            let end = burst.start + layout.format.burst_samples(burst.places);
             heard.unobserved[burst.sensor] =
                 lost.is_some_and(|lost| lost.start < end && burst.start < lost.end);
             let pilot =
                 demodulator.find_pilot(samples, burst.start - reach..burst.start + reach + 1);
-            heard.pilots[burst.sensor] = pilot.map(|pilot| HeardPilot {
-                error_samples: pilot.start - burst.start as f64,
-                power: PilotPower {
-                    signal: pilot.effective_power.into(),
-                    noise: pilot.noise_power.into(),
-                },
-            });
+            heard.pilots[burst.sensor] = pilot.map(|pilot| HeardPilot::of(&pilot, burst.start));
             if let Some(pilot) = pilot.filter(|_| !burst.cells.is_empty()) {
-                demodulator.queue(samples, &pilot, burst.cells.len());
+                demodulator.queue_at(&[samples], &pilot, burst.rate, burst.cells.len());
                 queued.extend(burst.cells.map(|place| (burst.sensor, place)));
             }
         }
 
-        heard.ranging_delay = plan.ranging.and_then(|_| {
+        heard.ranging = plan.ranging.and_then(|_| {
             let start = layout.ranging_start();
             let window = start - BEACON_START..start + layout.ranging_samples;
-            demodulator.find_pilot(samples, window).map(|pilot| pilot.start - start as f64)
+            demodulator.find_pilot(samples, window).map(|pilot| HeardPilot::of(&pilot, start))
         });
 
         heard.cells.clear();
@@ -115,9 +122,11 @@ impl Listener {
         demodulator.decode(|position, cell| {
             let (sensor, place) = queued[position];
             if let Some((header, payload)) = cell.and_then(|cell| Header::parse(cell, slot_end))
-                && (header.sensor, header.index) == (sensor, plan.indices[place])
+                && header.sensor == sensor
+                && [header.index, ANY_INDEX].contains(&plan.indices[place])
             {
                 heard.cells[place] = HeardCell::Delivered(header.stamp);
+                heard.indices[place] = header.index;
                 heard.payloads[place * payload.len()..][..payload.len()].copy_from_slice(payload);
             }
         });

@@ -1,11 +1,12 @@
 //! The controller's side of timing advance: which nodes are present, and how early each must send.
 
 use super::Heard;
+use super::promise::outage_slots;
 use crate::frame::{Network, Plan};
 
-/// A node whose pilot is missing this many times in a row is ranged again: it may have restarted,
-/// with other delays.
-const SILENT_SLOTS: u32 = 8;
+/// A node whose pilot is missing this many times in a row, beyond the outage that it must ride out,
+/// is ranged again: it may have restarted, with other delays. Most fades are shorter.
+const SILENT_SLOTS: usize = 32;
 /// The weight of one arrival in a node's advance.
 const TRACKING_GAIN: f64 = 0.2;
 
@@ -13,7 +14,8 @@ const TRACKING_GAIN: f64 = 0.2;
 struct Remote {
     sensor: usize,
     advance_samples: Option<f64>,
-    silent: u32,
+    silent: usize,
+    most_silent: usize,
 }
 
 pub(super) struct Ranging {
@@ -24,7 +26,13 @@ pub(super) struct Ranging {
 impl Ranging {
     pub(super) fn new(network: &Network) -> Self {
         let remote = network.sensors.iter().enumerate().filter(|(_, sensor)| sensor.remote);
-        let nodes = remote.map(|(sensor, _)| Remote { sensor, advance_samples: None, silent: 0 });
+        let nodes = remote.map(|(sensor, _)| Remote {
+            sensor,
+            advance_samples: None,
+            silent: 0,
+            most_silent: SILENT_SLOTS
+                + outage_slots(network, sensor, network.sensors[sensor].outage_ms),
+        });
         Self { nodes: nodes.collect(), next: 0 }
     }
 
@@ -48,8 +56,8 @@ impl Ranging {
     /// Takes a slot whose plan went out in a beacon.
     pub(super) fn observe(&mut self, plan: &Plan, heard: &Heard) {
         for node in &mut self.nodes {
-            if plan.ranging == Some(node.sensor) && heard.ranging_delay.is_some() {
-                (node.advance_samples, node.silent) = (heard.ranging_delay, 0);
+            if let Some(pilot) = heard.ranging.filter(|_| plan.ranging == Some(node.sensor)) {
+                (node.advance_samples, node.silent) = (Some(pilot.error_samples), 0);
             }
             let (Some(used), Some(advance)) =
                 (plan.advances[node.sensor], &mut node.advance_samples)
@@ -64,7 +72,7 @@ impl Ranging {
                 node.silent = 0;
             } else if !heard.unobserved[node.sensor] {
                 node.silent += 1;
-                if node.silent >= SILENT_SLOTS {
+                if node.silent >= node.most_silent {
                     node.advance_samples = None;
                 }
             }

@@ -3,7 +3,7 @@
 use std::ops::{Add, Sub};
 
 use freshair_radio::SampleTime;
-use freshair_radio::phy::CellFormat;
+use freshair_radio::phy::{CellFormat, Rate};
 
 /// Idle samples before the beacon, so that it can be looked for on both sides of its place.
 pub(crate) const BEACON_START: usize = 64;
@@ -11,6 +11,9 @@ pub(crate) const BEACON_START: usize = 64;
 const SLOT_TAIL: usize = 192;
 /// The guard time when nothing jitters: room for echoes and filter tails.
 const LEAST_GUARD: usize = 32;
+/// A frame that is sized to its slot keeps this guard time, for arrival errors of 12 samples. It is
+/// a constant because a node must come to the same frame, whatever its own calibration.
+const ROOMY_GUARD: usize = 56;
 /// The widest guard time that a beacon can announce.
 pub(super) const MOST_GUARD: usize = 2047;
 
@@ -46,11 +49,14 @@ pub(crate) struct Layout {
     pub(crate) sample_rate: f64,
     pub(crate) slot_samples: usize,
     pub(crate) sensors: usize,
-    /// K.
+    /// K, the places: each is as long as one cell at the base rate.
     pub(crate) cells: usize,
     /// The payload of a cell.
     pub(crate) cell_bytes: usize,
     pub(crate) format: CellFormat,
+    /// Whether any link may use another rate than the base rate.
+    pub(crate) graded: bool,
+    pub(crate) beacon_rate: Rate,
     pub(crate) beacon_samples: usize,
     /// The latest that a ranging pilot may arrive; 0 without remote sensors.
     pub(crate) ranging_samples: usize,
@@ -63,6 +69,17 @@ impl Layout {
 
     pub(crate) fn milliseconds(&self, samples: i64) -> f64 {
         samples as f64 * 1e3 / self.sample_rate
+    }
+
+    /// The most cells that a slot can carry.
+    pub(crate) fn most_cells(&self) -> usize {
+        if self.graded { Rate::HIGHEST.cells_in(self.cells) } else { self.cells }
+    }
+
+    /// How many cells' worth of bytes the beacon carries.
+    pub(crate) fn beacon_length_in_cells(&self) -> f64 {
+        let airtime = self.beacon_samples - self.pilot_samples();
+        airtime as f64 * self.beacon_rate.value() / self.format.samples() as f64
     }
 
     /// K·S: the airtime of which shares are fractions.
@@ -103,6 +120,11 @@ impl Layout {
         self.samples_with_guard(LEAST_GUARD)
     }
 
+    /// Whether the slot holds this frame with guard time to spare.
+    pub(crate) fn is_roomy(&self) -> bool {
+        self.samples_with_guard(ROOMY_GUARD) <= self.slot_samples
+    }
+
     /// A round slot length, in milliseconds and in whole samples, that holds `samples`.
     pub(crate) fn slot_ms_holding(&self, samples: usize) -> f64 {
         let per_ms = self.sample_rate / 1e3;
@@ -125,10 +147,10 @@ impl Layout {
         jitter_samples * (self.sensors as f64).sqrt() / self.data_samples() as f64
     }
 
-    /// Where `sensor`'s burst starts, when the sensors before it send `cells_before` cells.
-    pub(crate) fn burst_start(&self, guard: usize, sensor: usize, cells_before: usize) -> usize {
+    /// Where `sensor`'s burst starts, when the sensors before it take `places_before` places.
+    pub(crate) fn burst_start(&self, guard: usize, sensor: usize, places_before: usize) -> usize {
         let earlier =
-            sensor * (self.pilot_samples() + guard) + cells_before * self.format.samples();
+            sensor * (self.pilot_samples() + guard) + places_before * self.format.samples();
         BEACON_START + self.beacon_samples + guard + earlier
     }
 }
@@ -151,7 +173,10 @@ pub(crate) struct Pipeline {
 impl Pipeline {
     pub(crate) fn new(layout: &Layout, lead: usize, receive: usize, compute: usize) -> Self {
         let turnaround = lead + receive + compute;
-        let after_beacon = 2 * BEACON_START + layout.beacon_samples + turnaround;
+        // A node's burst follows the beacon of its own slot, less its timing advance. A frame with
+        // one rate has a short beacon, and allows for the whole of that instead.
+        let early = if layout.graded { layout.ranging_samples } else { layout.beacon_samples };
+        let after_beacon = 2 * BEACON_START + early + turnaround;
         Self {
             lead_samples: lead,
             receive_samples: receive,

@@ -15,8 +15,8 @@ mod tests;
 pub(crate) use beacon::{BeaconReader, BeaconWriter, Refusal};
 pub(crate) use cell::{HEADER_BYTES, Header, MOST_UPDATE_BYTES, OLDEST_SAMPLES, Stamp};
 pub(crate) use layout::{BEACON_START, Layout, Pipeline, Slot};
-pub(crate) use network::{Epsilon, Network, Rules, Sampling, Sensor};
-pub(crate) use plan::{Burst, Plan};
+pub(crate) use network::{Epsilon, FrameShape, Network, Rules, Sampling, Sensor};
+pub(crate) use plan::{ANY_INDEX, Burst, Plan};
 
 /// The most sensors in a network, cells in a slot or cells in an update: 10 bits on the air.
 pub(crate) const MOST_INDICES: usize = 1024;

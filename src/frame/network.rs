@@ -1,10 +1,10 @@
 //! The validated description of one controller and its sensors.
 
 use freshair_radio::SampleTime;
-use freshair_radio::phy::CellFormat;
+use freshair_radio::phy::{CellFormat, Rate};
 
 use super::{HEADER_BYTES, Layout, Pipeline, Slot, beacon};
-use crate::link::LossCurve;
+use crate::link::Ladder;
 use crate::scheduler::Options;
 use crate::scheduler::grant::Fallback;
 
@@ -18,10 +18,10 @@ pub(crate) struct Sampling {
 }
 
 impl Sampling {
-    /// The time of the newest reading at `now`. For an application, the oldest that it should be.
+    /// The time of the newest reading at `now`, of a sensor that is not external.
     pub(crate) fn newest_at(self, now: SampleTime) -> SampleTime {
         match self.period_samples {
-            period if self.external || period == 0 => SampleTime(now.0 - period),
+            0 => now,
             period => SampleTime(now.0 - now.0.rem_euclid(period)),
         }
     }
@@ -40,8 +40,58 @@ pub(crate) struct Sensor {
     pub(crate) sampling: Sampling,
     /// At least m of any k slots in a row must end within the deadline.
     pub(crate) weakly_hard: Option<(usize, usize)>,
-    /// The SNR that admission certifies for.
+    /// The SNR that admission certifies for, and the outage that the sensor must ride out.
     pub(crate) min_snr_db: f64,
+    pub(crate) outage_ms: f64,
+    /// The slowest and the fastest rate that its link may use.
+    pub(crate) slowest: Rate,
+    pub(crate) fastest: Rate,
+}
+
+impl Sensor {
+    /// The rates that its link may use, the slowest first.
+    pub(crate) fn rates(&self) -> impl DoubleEndedIterator<Item = Rate> + Clone + use<> {
+        Rate::ALL[self.slowest.index()..=self.fastest.index()].iter().copied()
+    }
+}
+
+/// What a frame's layout follows from, beside its sensors.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct FrameShape {
+    pub(crate) sample_rate: f64,
+    pub(crate) slot_samples: usize,
+    pub(crate) cell_bytes: usize,
+    pub(crate) ranging_samples: usize,
+    pub(crate) adaptive: bool,
+}
+
+impl FrameShape {
+    /// The layout of a frame of `places` for these sensors, which may not fit its slot. `None` if the
+    /// modem has no cell that long.
+    ///
+    /// The beacon goes at the rate of the slowest node, or as near to it as the slot has room for.
+    pub(crate) fn lay_out(&self, places: usize, sensors: &[Sensor]) -> Option<Layout> {
+        let nodes = || sensors.iter().filter(|sensor| sensor.remote);
+        let other_rates = |one: &Sensor| (one.slowest, one.fastest) != (Rate::BASE, Rate::BASE);
+        let graded = self.adaptive || sensors.iter().any(other_rates);
+        let format = CellFormat::new(HEADER_BYTES + self.cell_bytes).ok()?;
+        let beacon = beacon::Shape::new(places, sensors, graded);
+        let with_beacon_at = |beacon_rate: Rate| Layout {
+            sample_rate: self.sample_rate,
+            slot_samples: self.slot_samples,
+            sensors: sensors.len(),
+            cells: places,
+            cell_bytes: self.cell_bytes,
+            format,
+            graded,
+            beacon_rate,
+            beacon_samples: beacon.samples(beacon_rate),
+            ranging_samples: if nodes().next().is_some() { self.ranging_samples } else { 0 },
+        };
+        let slowest = nodes().map(|node| node.slowest).fold(Rate::BASE, Rate::min);
+        let slow = Rate::ALL[slowest.index()..Rate::BASE.index()].iter().copied();
+        Some(slow.map(with_beacon_at).find(Layout::is_roomy).unwrap_or(with_beacon_at(Rate::BASE)))
+    }
 }
 
 /// Where ε comes from.
@@ -68,36 +118,20 @@ pub(crate) struct Rules {
 pub(crate) struct Network {
     /// Tells this network's beacons and cells from a neighbour's.
     pub(crate) identity: u16,
+    pub(crate) shape: FrameShape,
     pub(crate) layout: Layout,
     pub(crate) pipeline: Pipeline,
     pub(crate) sensors: Vec<Sensor>,
     pub(crate) rules: Rules,
-    pub(crate) curve: LossCurve,
+    pub(crate) ladder: Ladder,
     /// δ as it is known before the run, from a calibration profile.
     pub(crate) known_jitter_samples: Option<f64>,
 }
 
 impl Network {
-    /// The layout of a frame for these sensors, which may not fit its slot. `None` if the modem has
-    /// no cell that long.
-    pub(crate) fn lay_out(
-        sample_rate: f64,
-        slot_samples: usize,
-        (cells, cell_bytes): (usize, usize),
-        ranging_samples: usize,
-        sensors: &[Sensor],
-    ) -> Option<Layout> {
-        let remote = sensors.iter().any(|sensor| sensor.remote);
-        Some(Layout {
-            sample_rate,
-            slot_samples,
-            sensors: sensors.len(),
-            cells,
-            cell_bytes,
-            format: CellFormat::new(HEADER_BYTES + cell_bytes).ok()?,
-            beacon_samples: beacon::Shape::new(cells, sensors).samples(),
-            ranging_samples: if remote { ranging_samples } else { 0 },
-        })
+    /// Whether any link refreshes another sensor's item.
+    pub(crate) fn is_coupled(&self) -> bool {
+        self.sensors.iter().any(|sensor| sensor.carries.len() > 1)
     }
 
     /// The oldest that `sensor`'s data may be at a slot's end, in samples.
@@ -126,10 +160,42 @@ impl Network {
         if self.sensors[sensor].remote { pipeline.grant_ahead } else { pipeline.send_delay - 1 }
     }
 
-    /// The sample time that `sensor`'s cells in `slot` are believed to carry.
+    /// How long before it is taken `sensor`'s newest reading may have been made, in samples. An
+    /// application is given a slot at least.
+    fn staleness(&self, sensor: usize) -> i64 {
+        let Sampling { period_samples: period, external } = self.sensors[sensor].sampling;
+        let slot = self.layout.slot_samples as i64;
+        match period {
+            _ if external => period.max(slot),
+            0 => 0,
+            _ => period - greatest_common_divisor(period, slot),
+        }
+    }
+
+    /// How old `sensor`'s data may be at the start of the slot that carries it, in samples.
+    pub(crate) fn oldest_samples(&self, sensor: usize) -> i64 {
+        (self.sampling_lead(sensor) * self.layout.slot_samples) as i64 + self.staleness(sensor)
+    }
+
+    /// W: a cell of `item` that `link` delivers in slot t is next due in slot t + W, or later.
+    pub(crate) fn window_slots(&self, item: usize, link: usize) -> i64 {
+        (self.deadline_samples(item) - self.oldest_samples(link))
+            .div_euclid(self.layout.slot_samples as i64)
+    }
+
+    /// The sample time that `sensor`'s cells in `slot` are believed to carry, at the least.
     pub(crate) fn sample_time_for(&self, sensor: usize, slot: Slot) -> SampleTime {
         let taken = self.layout.start_of(slot - self.sampling_lead(sensor));
-        self.sensors[sensor].sampling.newest_at(taken)
+        match self.sensors[sensor].sampling {
+            Sampling { external: true, .. } => SampleTime(taken.0 - self.staleness(sensor)),
+            sampling => sampling.newest_at(taken),
+        }
+    }
+
+    /// Whether `sensor`'s cells follow one another round its update, in each slot. A slow beacon has
+    /// no room to name more than the first.
+    pub(crate) fn sends_runs(&self, sensor: usize) -> bool {
+        self.layout.graded && self.sensors[sensor].remote
     }
 
     /// The sample time of every cell of `sensor` when the run starts at `origin`: as fresh as if
@@ -156,4 +222,8 @@ impl Network {
         }
         digest.finalize()
     }
+}
+
+fn greatest_common_divisor(a: i64, b: i64) -> i64 {
+    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
 }

@@ -2,7 +2,12 @@
 
 use std::ops::Range;
 
+use freshair_radio::phy::Rate;
+
 use super::{Layout, Slot};
+
+/// The index of a cell that a beacon granted without naming it.
+pub(crate) const ANY_INDEX: u16 = u16::MAX;
 
 /// Who sends which cells in one slot, and when.
 #[derive(Debug, Clone, PartialEq)]
@@ -10,8 +15,9 @@ pub(crate) struct Plan {
     pub(crate) slot: Slot,
     /// Samples between bursts.
     pub(crate) guard: usize,
-    /// n of each sensor.
+    /// n and ρ of each sensor: it sends ⌊n·ρ⌋ cells in n places.
     pub(crate) grant: Vec<usize>,
+    pub(crate) rates: Vec<Rate>,
     /// Which cell of its update each granted cell is, sensor after sensor.
     pub(crate) indices: Vec<u16>,
     /// How early each node sends, in quarter samples; `None` until it has been ranged.
@@ -26,7 +32,9 @@ pub(crate) struct Burst {
     pub(crate) sensor: usize,
     /// From the slot's start, in samples.
     pub(crate) start: usize,
-    /// Its cells' places among the slot's.
+    pub(crate) places: usize,
+    pub(crate) rate: Rate,
+    /// Its cells' positions among the slot's.
     pub(crate) cells: Range<usize>,
 }
 
@@ -37,17 +45,29 @@ impl Plan {
             slot: Slot(-1),
             guard: layout.widest_guard(),
             grant: vec![0; layout.sensors],
-            indices: Vec::with_capacity(layout.cells),
+            rates: vec![Rate::BASE; layout.sensors],
+            indices: Vec::with_capacity(layout.most_cells()),
             advances: vec![None; layout.sensors],
             ranging: None,
         }
     }
 
     pub(crate) fn bursts<'a>(&'a self, layout: &'a Layout) -> impl Iterator<Item = Burst> + 'a {
-        self.grant.iter().enumerate().scan(0, move |before, (sensor, &cells)| {
-            let start = layout.burst_start(self.guard, sensor, *before);
-            *before += cells;
-            Some(Burst { sensor, start, cells: *before - cells..*before })
+        let grants = self.grant.iter().zip(&self.rates).enumerate();
+        grants.scan((0, 0), move |(taken, sent), (sensor, (&places, &rate))| {
+            let start = layout.burst_start(self.guard, sensor, *taken);
+            let cells = *sent..*sent + rate.cells_in(places);
+            (*taken, *sent) = (*taken + places, cells.end);
+            Some(Burst { sensor, start, places, rate, cells })
         })
+    }
+
+    /// Copies `other` into the storage that this already has.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        (self.slot, self.guard, self.ranging) = (other.slot, other.guard, other.ranging);
+        self.grant.clone_from(&other.grant);
+        self.rates.clone_from(&other.rates);
+        self.indices.clone_from(&other.indices);
+        self.advances.clone_from(&other.advances);
     }
 }

@@ -1,3 +1,4 @@
+use freshair_radio::phy::Rate;
 use freshair_radio::{Complex32, SampleTime};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -5,7 +6,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::Config;
 use crate::frame::beacon::{Codec, Refusal};
 use crate::frame::cell::Header;
-use crate::frame::{BEACON_START, BeaconReader, BeaconWriter, Network, Plan, Slot, Stamp};
+use crate::frame::{
+    ANY_INDEX, BEACON_START, BeaconReader, BeaconWriter, Network, Plan, Slot, Stamp,
+};
 
 const CONFIG: &str = r#"sensor = [
   { name = "a", deadline_ms = 90, update_cells = 5, remote = true },
@@ -22,6 +25,7 @@ fn plan(network: &Network) -> Plan {
         slot: Slot(0x01_0203_0405) + network.pipeline.grant_ahead,
         guard: 40,
         grant: vec![2, 0, 1],
+        rates: vec![Rate::BASE; 3],
         indices: vec![4, 0, 31],
         advances: vec![Some(-6), None, None],
         ranging: Some(2),
@@ -58,6 +62,34 @@ fn a_beacon_has_the_documented_bits() {
     .concat();
     let bits: String = bytes.iter().map(|byte| format!("{byte:08b}")).collect();
     assert_eq!(bits, format!("{expected:0<400}"));
+}
+
+fn graded() -> (Network, Plan) {
+    let network = Config::from_toml(CONFIG).unwrap().set("frame.rates=adaptive").unwrap().network;
+    let mut plan = plan(&network);
+    (plan.grant, plan.rates) = (vec![2, 1, 4], vec![Rate::ALL[4], Rate::ALL[5], Rate::ALL[2]]);
+    plan.indices = vec![4, 0, 1, ANY_INDEX, ANY_INDEX, 31, 0];
+    (network, plan)
+}
+
+#[test]
+fn a_beacon_with_rates_has_the_documented_bits() {
+    let ((network, plan), mut bytes) = (graded(), [0; 50]);
+    let codec = Codec::new(&network);
+    codec.write(Slot(0x01_0203_0405), Some(&plan), &mut bytes);
+    let bits: String = bytes.iter().map(|byte| format!("{byte:08b}")).collect();
+    let sensors = [
+        ["1111111111111010", "0100", "00100", "110"],
+        ["", "0101", "", "10"],
+        ["1000000000000000", "0010", "11111", "11110"],
+    ];
+    assert_eq!(
+        (&bits[..8], &bits[119..]),
+        ("00000010", &*format!("{:0<281}", sensors.concat().concat()))
+    );
+    let mut parsed = Plan::empty(&network.layout);
+    assert_eq!(codec.parse(&bytes, &mut parsed), Ok((Slot(0x01_0203_0405), true)));
+    assert_eq!(parsed, plan);
 }
 
 #[test]
@@ -102,24 +134,31 @@ fn a_plan_survives_the_air_and_strangers_are_named() {
 
 #[test]
 fn the_parsers_take_any_bytes() {
-    let network = network();
+    let fixed = network();
+    [(fixed.clone(), plan(&fixed)), graded()].into_iter().for_each(parse_noise);
+}
+
+fn parse_noise((network, plan): (Network, Plan)) {
     let (codec, mut parsed) = (Codec::new(&network), Plan::empty(&network.layout));
     let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
     let mut plans = 0;
     for _ in 0..50_000 {
         // Random bytes alone would never get past the version and the fingerprint.
         let mut bytes = vec![0; 60];
-        codec.write(Slot(7), Some(&plan(&network)), &mut bytes);
+        codec.write(Slot(7), Some(&plan), &mut bytes);
         let kept = random.random_range(0..24);
         random.fill(&mut bytes[kept..]);
         bytes.truncate(random.random_range(0..=60));
         if let Ok((_, true)) = codec.parse(&bytes, &mut parsed) {
             plans += 1;
             for burst in parsed.bursts(&network.layout) {
-                let end = burst.start + network.layout.format.burst_samples(burst.cells.len());
+                let end = burst.start + network.layout.format.burst_samples(burst.places);
                 assert!(end <= network.layout.ranging_start());
                 let size = network.sensors[burst.sensor].update_cells;
-                assert!(parsed.indices[burst.cells].iter().all(|index| usize::from(*index) < size));
+                assert!(
+                    parsed.indices[burst.cells].iter().all(|&index| usize::from(index) < size
+                        || (index == ANY_INDEX && burst.sensor == 1))
+                );
             }
         }
         let now = SampleTime(random.random_range(0..1 << 60));

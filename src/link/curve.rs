@@ -1,7 +1,4 @@
-//! The modem's measured cell-loss curve.
-
-/// Measured with our own modem; the file names the command.
-const MODEM_LOSS: &str = include_str!("../../calibration/modem-loss.csv");
+//! A measured cell-loss curve.
 
 /// The chance that a cell is delivered, against the SNR that the modem estimates from a pilot.
 #[derive(Debug, Clone, PartialEq)]
@@ -10,6 +7,18 @@ pub(crate) struct LossCurve {
     points: Vec<(f64, f64)>,
     /// From this amplitude up, the curve is flat.
     flat_amplitude: f64,
+    /// The amplitude at which half the cells arrive, and the waterfall's width as a standard deviation.
+    middle: f64,
+    width: f64,
+}
+
+/// At this many dB over the SNR that loses 1%, the modem loses about one cell in a million.
+const CLEAN_MARGIN_DB: f64 = 3.0;
+/// A curve that levels out under this has an error floor, and is never clean.
+const CLEAN_SUCCESS: f64 = 0.9995;
+
+fn amplitude_of(snr_db: f64) -> f64 {
+    10_f64.powf(snr_db / 20.0)
 }
 
 impl LossCurve {
@@ -23,28 +32,25 @@ impl LossCurve {
         for index in (1..points.len()).rev() {
             points[index - 1].1 = points[index - 1].1.min(points[index].1);
         }
-        let top_db = points.last().map_or(f64::INFINITY, |top| top.0);
-        Self { points, flat_amplitude: 10_f64.powf(top_db / 20.0) }
+        Self::through(points)
     }
 
-    /// The built-in curve for coded cells of `bytes`, header included.
-    ///
-    /// A size that was not measured takes the nearest one that was. Decoding errors are spread
-    /// evenly along a cell, so its success is raised to the ratio of the sizes.
-    pub(crate) fn of_modem(bytes: usize) -> Self {
-        let rows: Vec<Vec<f64>> = (MODEM_LOSS.lines())
-            .filter_map(|line| line.split(',').map(|field| field.parse().ok()).collect())
-            .filter(|row: &Vec<f64>| row.len() == 5 && row[2].is_finite())
-            .collect();
-        let distance = |size: f64| (size / bytes as f64).ln().abs();
-        let sizes = rows.iter().map(|row| row[0]);
-        let nearest = sizes.min_by(|a, b| distance(*a).total_cmp(&distance(*b))).unwrap_or(1.0);
-        let rows = rows.iter().filter(|row| row[0] == nearest);
-        let mut curve = Self::fit(rows.map(|row| (row[2], row[3] as u64, row[4] as u64)));
-        for point in &mut curve.points {
-            point.1 = point.1.powf(bytes as f64 / nearest);
-        }
+    fn through(points: Vec<(f64, f64)>) -> Self {
+        let (top_db, top) = points.last().copied().unwrap_or((f64::INFINITY, 0.0));
+        let flat_db = points.iter().find(|point| point.1 == top).map_or(top_db, |point| point.0);
+        let mut curve =
+            Self { points, flat_amplitude: amplitude_of(flat_db), middle: 0.0, width: 0.0 };
+        let [middle, upper] =
+            [0.5, 0.84].map(|share| amplitude_of(curve.snr_db_for(share * top).unwrap_or(0.0)));
+        (curve.middle, curve.width) = (middle, (upper - middle).max(1e-3 * middle));
         curve
+    }
+
+    /// The curve of cells `times` as long, for an SNR that reads `offset_db` higher. Decoding errors
+    /// are spread evenly along a cell, so its success is raised to that power.
+    pub(crate) fn scaled(&self, times: f64, offset_db: f64) -> Self {
+        let moved = |&(snr_db, success): &(f64, f64)| (snr_db + offset_db, success.powf(times));
+        Self::through(self.points.iter().map(moved).collect())
     }
 
     /// Nothing is promised under the lowest SNR that was measured.
@@ -66,6 +72,22 @@ impl LossCurve {
             ..=0.0 => 0.0,
             _ => self.success(20.0 * amplitude.log10()),
         }
+    }
+
+    /// The mean success over amplitudes that scatter normally by `spread`. Scatter only widens the
+    /// waterfall, which is exact for a waterfall that is a normal distribution itself.
+    pub(super) fn mean_success(&self, amplitude: f64, spread: f64) -> f64 {
+        let narrowing = self.width / (self.width.powi(2) + spread.powi(2)).sqrt();
+        self.success_at_amplitude(self.middle + (amplitude - self.middle) * narrowing)
+    }
+
+    /// The lowest SNR at which no cell is expected to be lost, if there is one.
+    pub(crate) fn clean_snr_db(&self) -> Option<f64> {
+        Some((self.snr_db_for(0.99)? + CLEAN_MARGIN_DB).max(self.snr_db_for(CLEAN_SUCCESS)?))
+    }
+
+    pub(crate) fn is_clean_at(&self, snr_db: f64) -> bool {
+        self.clean_snr_db().is_some_and(|clean_db| snr_db >= clean_db)
     }
 
     /// The lowest SNR at which cells are delivered with `success`, if there is one.

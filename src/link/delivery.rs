@@ -1,11 +1,12 @@
 //! Watches whether cells arrive as often as their pilots promise.
 //!
-//! A jammer that spares pilots is invisible in the SNR. It shows only here.
+//! A jammer that spares pilots is invisible in the SNR, and so is some of a transmitter's error floor.
+//! They show only here.
+
+use super::erasure::STANDARD_ERRORS;
 
 /// A shortfall of fewer cells than this is taken for chance.
 const CHANCE_CELLS: f64 = 2.5;
-/// The bound lies this many standard errors under the measured ratio.
-const STANDARD_ERRORS: f64 = 2.0;
 /// A run of deliveries this unlikely under the long record shows that the trouble has ended.
 const UNLIKELY: f64 = 1e-3;
 
@@ -26,7 +27,7 @@ impl Memory {
     }
 
     fn add(&mut self, sent: usize, promised: f64, delivered: usize) {
-        let keep = self.keep_per_slot * self.keep_per_cell.powi(sent as i32);
+        let keep = self.keep_per_cell.powi(sent as i32);
         self.promised = keep * self.promised + promised;
         self.delivered = keep * self.delivered + delivered as f64;
     }
@@ -48,23 +49,25 @@ impl Memory {
     }
 }
 
-#[derive(Debug, Clone)]
+/// One link's record at one rate.
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Delivery {
     short: Memory,
     long: Memory,
-    /// Every cell sent, whatever its pilot said.
-    overall: Memory,
     /// Cells delivered since the last loss.
     run: usize,
 }
 
 impl Delivery {
     pub(super) fn new() -> Self {
-        Self {
-            short: Memory::new(16.0, 50.0),
-            long: Memory::new(256.0, 200.0),
-            overall: Memory::new(2000.0, 2000.0),
-            run: 0,
+        Self { short: Memory::new(16.0, 50.0), long: Memory::new(256.0, 200.0), run: 0 }
+    }
+
+    pub(super) fn pass_slot(&mut self) {
+        for memory in [&mut self.short, &mut self.long] {
+            // Left to fade for ever, the sums would end as slow denormal numbers.
+            let keep = if memory.promised > 1e-3 { memory.keep_per_slot } else { 0.0 };
+            (memory.promised, memory.delivered) = (keep * memory.promised, keep * memory.delivered);
         }
     }
 
@@ -72,7 +75,6 @@ impl Delivery {
     pub(super) fn observe(&mut self, sent: usize, success: f64, delivered: usize) {
         self.short.add(sent, sent as f64 * success, delivered);
         self.long.add(sent, sent as f64 * success, delivered);
-        self.overall.add(sent, sent as f64, delivered);
         self.run = if delivered == sent { (self.run + sent).min(1 << 20) } else { 0 };
         let ratio = self.ratio();
         if self.run >= 3 && ratio < 1.0 && ratio.powi(self.run as i32) < UNLIKELY {
@@ -89,10 +91,5 @@ impl Delivery {
 
     pub(super) fn ratio_lower(&self) -> f64 {
         self.short.ratio_lower().min(self.long.ratio_lower())
-    }
-
-    /// The share of all cells that were lost, over a long time.
-    pub(super) fn loss(&self) -> f64 {
-        (1.0 - self.overall.delivered / self.overall.promised).max(0.0)
     }
 }

@@ -41,7 +41,7 @@ impl Forecaster {
         }
     }
 
-    /// Moves on by one slot. `None` is a slot that says nothing of the link.
+    /// Moves on by one slot. `None` is a slot that says nothing of the link's amplitude.
     pub(super) fn observe(&mut self, amplitude: Option<f64>) {
         let said = &mut self.pending[self.next];
         for (index, smoother) in self.smoothers.iter_mut().enumerate() {

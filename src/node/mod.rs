@@ -6,7 +6,7 @@ mod sender;
 mod tracker;
 
 use freshair_radio::dsp::Resampler;
-use freshair_radio::phy::rotate;
+use freshair_radio::phy::{Rate, rotate};
 use freshair_radio::{Complex32, SampleTime};
 
 use crate::frame::Refusal;
@@ -18,7 +18,8 @@ use tracker::Tracker;
 const REACH: usize = 48;
 /// Beacons that the tracker needs before the node may send.
 const LOCK_BEACONS: u32 = 4;
-/// Beacons in a row that may go missing before the search starts again.
+/// Beacons in a row that may go missing before the whole slot is searched. The node keeps its time
+/// meanwhile, so that it can send again at the first beacon after a fade.
 const LOST_BEACONS: u32 = 16;
 /// A beacon this many samples from where it was due means that a clock has jumped.
 const JUMP_SAMPLES: f64 = 12.0;
@@ -53,6 +54,7 @@ pub(crate) struct Node {
     advance_samples: f64,
     /// The burst to send: its slot, its start in the slot with the advance applied, and its cells.
     due: (Slot, f64),
+    rate: Rate,
     indices: Vec<u16>,
     clean: Vec<Complex32>,
     corrected: Vec<Complex32>,
@@ -73,7 +75,8 @@ impl Node {
             ranged: false,
             advance_samples: 0.0,
             due: (Slot(0), 0.0),
-            indices: Vec::with_capacity(network.layout.cells),
+            rate: Rate::BASE,
+            indices: Vec::with_capacity(network.layout.most_cells()),
             clean: vec![Complex32::ZERO; longest],
             corrected: vec![Complex32::ZERO; longest + RESAMPLING_ROOM + longest / 1000],
         }
@@ -85,7 +88,8 @@ impl Node {
     }
 
     pub(crate) fn is_locked(&self) -> bool {
-        self.tracker.is_some_and(|tracker| tracker.beacons >= LOCK_BEACONS)
+        self.missed <= LOST_BEACONS
+            && self.tracker.is_some_and(|tracker| tracker.beacons >= LOCK_BEACONS)
     }
 
     /// The node's clock error in parts per million, and the beacon's carrier offset in Hz.
@@ -114,15 +118,18 @@ impl Node {
     pub(crate) fn listen(&mut self, own_start: SampleTime, samples: &[Complex32]) -> NodeEvent {
         let layout = self.network.layout;
         let due = self.tracker.map(|tracker| tracker.arrival_of(self.expected));
-        let starts = match due {
-            Some(due) => {
-                let centre = (due - own_start.0 as f64) as usize;
-                centre.saturating_sub(REACH)..centre + REACH
-            }
-            None => 0..samples.len() - layout.beacon_samples,
-        };
+        let near = due.map(|due| {
+            let centre = (due - own_start.0 as f64) as usize;
+            centre.saturating_sub(REACH)..centre + REACH
+        });
+        let searching = due.is_none() || self.missed > LOST_BEACONS;
+        let anywhere = searching.then_some(2 * REACH..samples.len() - layout.beacon_samples);
         let expected = self.expected;
-        let Some(pilot) = self.reader.find(samples, starts) else { return self.miss() };
+        let found = [near, anywhere]
+            .into_iter()
+            .flatten()
+            .find_map(|starts| self.reader.find(samples, starts));
+        let Some(pilot) = found else { return self.miss() };
         let beacon = match self.reader.read(samples, &pilot) {
             Ok(beacon) => beacon,
             Err(Refusal::Damaged) => return self.miss(),
@@ -158,16 +165,14 @@ impl Node {
         };
         self.advance_samples = f64::from(advance) / 4.0;
         self.due = (plan.slot, burst.start as f64 - self.advance_samples);
+        self.rate = burst.rate;
         self.indices.extend_from_slice(&plan.indices[burst.cells]);
         NodeEvent::Granted(self.indices.len())
     }
 
     fn miss(&mut self) -> NodeEvent {
         self.expected = self.expected + 1;
-        self.missed += 1;
-        if self.missed > LOST_BEACONS {
-            (self.tracker, self.missed) = (None, 0);
-        }
+        self.missed = self.missed.saturating_add(1);
         NodeEvent::Silent
     }
 
@@ -184,7 +189,13 @@ impl Node {
     pub(crate) fn burst(&mut self, sample: Option<Sample>) -> Option<(SampleTime, &[Complex32])> {
         let (tracker, (slot, start)) = (self.tracker?, self.due);
         let now = self.network.layout.start_of(slot);
-        let length = self.sender.modulate(self.sensor, &self.indices, sample, now, &mut self.clean);
+        let length = self.sender.modulate(
+            self.sensor,
+            (self.rate, &self.indices),
+            sample,
+            now,
+            &mut self.clean,
+        );
         let at = tracker.arrival_of(slot) + (start - BEACON_START as f64) * tracker.ratio();
         let (clean, corrected) = (&self.clean[..length], &mut self.corrected);
         let length = self.resampler.resample(clean, at - at.floor(), tracker.ratio(), corrected);

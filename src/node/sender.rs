@@ -1,6 +1,6 @@
 //! A sensor's transmitter: its newest sample, cut into the cells that a plan asks for.
 
-use freshair_radio::phy::{Modulator, Preamble};
+use freshair_radio::phy::{Modulator, Preamble, Rate};
 use freshair_radio::{Complex32, SampleTime};
 
 use crate::frame::{HEADER_BYTES, Network};
@@ -25,7 +25,7 @@ impl Sender {
         Self {
             modulator: Modulator::new(layout.format, Preamble::Sensor, network.identity.into()),
             cell_bytes: layout.cell_bytes,
-            cells: Vec::with_capacity(layout.cells * layout.format.bytes()),
+            cells: Vec::with_capacity(layout.most_cells() * layout.format.bytes()),
         }
     }
 
@@ -34,7 +34,7 @@ impl Sender {
     pub(crate) fn modulate(
         &mut self,
         sensor: usize,
-        indices: &[u16],
+        (rate, indices): (Rate, &[u16]),
         sample: Option<Sample>,
         now: SampleTime,
         out: &mut [Complex32],
@@ -50,6 +50,6 @@ impl Sender {
             self.cells.extend(update.chunks(self.cell_bytes).nth(index.into()).unwrap_or_default());
             self.cells.resize(end, 0);
         }
-        self.modulator.modulate(&self.cells, out)
+        self.modulator.modulate_at(rate, &self.cells, &mut [out])
     }
 }

@@ -1,8 +1,10 @@
 //! `manifest.json`: the constants that give a run's log its meaning. It is written before the first
 //! slot, so that a run can be read whatever became of its config, its traces or its process.
 
+use freshair_radio::phy::Rate;
 use serde::{Deserialize, Serialize};
 
+use crate::controller::admission::Admission;
 use crate::frame::{MOST_INDICES, Network, Slot};
 use crate::scheduler::PolicyKind;
 use crate::scheduler::grant::Fallback;
@@ -31,8 +33,11 @@ pub(crate) struct Manifest {
     pub(crate) grant_ahead_slots: usize,
     pub(crate) lead_samples: usize,
     pub(crate) budget_us: f64,
-    /// The SNRs at which the modem delivers 1% and 99% of cells.
+    /// The SNRs at which the modem delivers 1% and 99% of cells: at the base rate, and at each rate
+    /// from the slowest up.
     pub(crate) waterfall_db: [Option<f64>; 2],
+    #[serde(default)]
+    pub(crate) rate_waterfalls_db: Vec<[Option<f64>; 2]>,
     pub(crate) sensors: Vec<ManifestSensor>,
 }
 
@@ -50,6 +55,20 @@ pub(crate) struct ManifestSensor {
     pub(crate) weakly_hard: Option<(usize, usize)>,
     /// The sample time of all its cells when slot 0 starts, in samples from that moment.
     pub(crate) first_sample_time: i64,
+    /// How old its data may be at the start of the slot that carries it. Format 1 does not say.
+    pub(crate) oldest_samples: Option<i64>,
+    /// What its link is certified for, if anything.
+    pub(crate) terms: Option<ManifestTerms>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ManifestTerms {
+    /// The indices of the sensors whose deadlines the link keeps.
+    pub(crate) keeps: Vec<usize>,
+    /// ρ, n and L.
+    pub(crate) rate: f64,
+    pub(crate) cells: usize,
+    pub(crate) outage_slots: usize,
 }
 
 impl Manifest {
@@ -60,7 +79,9 @@ impl Manifest {
         device: &str,
         own_policy: bool,
     ) -> Self {
-        let Network { layout, pipeline, rules, curve, .. } = network;
+        let Network { layout, pipeline, rules, ladder, .. } = network;
+        let all_terms = Admission::for_run(network).terms;
+        let waterfall = |rate: Rate| [0.01, 0.99].map(|success| ladder[rate].snr_db_for(success));
         let sensors = network.sensors.iter().enumerate().map(|(index, sensor)| ManifestSensor {
             name: sensor.name.clone(),
             deadline_ms: sensor.deadline_ms,
@@ -72,6 +93,13 @@ impl Manifest {
             sample_period_samples: sensor.sampling.period_samples,
             weakly_hard: sensor.weakly_hard,
             first_sample_time: network.first_sample_time(index, Slot(0)).0,
+            oldest_samples: Some(network.oldest_samples(index)),
+            terms: all_terms[index].as_ref().map(|terms| ManifestTerms {
+                keeps: terms.items.clone(),
+                rate: terms.rate.value(),
+                cells: terms.cells,
+                outage_slots: terms.outage_slots,
+            }),
         });
         Self {
             format: super::FORMAT,
@@ -92,9 +120,23 @@ impl Manifest {
             grant_ahead_slots: pipeline.grant_ahead,
             lead_samples: pipeline.lead_samples,
             budget_us: 1e3 * layout.milliseconds(pipeline.budget_samples(layout) as i64),
-            waterfall_db: [0.01, 0.99].map(|success| curve.snr_db_for(success)),
+            waterfall_db: waterfall(Rate::BASE),
+            rate_waterfalls_db: Rate::ALL.map(waterfall).into(),
             sensors: sensors.collect(),
         }
+    }
+
+    /// The SNRs at which the modem delivers 1% and 99% of cells at `rate`.
+    pub(crate) fn waterfall_at(&self, rate: f64) -> [Option<f64>; 2] {
+        let known =
+            Rate::from_value(rate).and_then(|rate| self.rate_waterfalls_db.get(rate.index()));
+        known.copied().unwrap_or(self.waterfall_db)
+    }
+
+    /// Whether a link with this service bound counts towards a slot's error of execution. In format
+    /// 1 every link does.
+    pub(crate) fn can_perturb(&self, service_lower: f64) -> bool {
+        self.format == 1 || service_lower > 0.0
     }
 
     pub(crate) fn slot_s(&self) -> f64 {
@@ -124,13 +166,18 @@ impl Manifest {
                     .is_some_and(|other| other.update_cells == sensor.update_cells)
             };
             let is_window = |(m, k): (usize, usize)| (1..=k).contains(&m) && k < 1 << 24;
+            let are_terms = |terms: &ManifestTerms| {
+                counts.contains(&terms.cells) && terms.keeps.iter().all(alike)
+            };
             counts.contains(&sensor.update_cells)
+                && sensor.terms.as_ref().is_none_or(are_terms)
+                && sensor.oldest_samples.is_none_or(|oldest| (0..1 << 60).contains(&oldest))
                 && sensor.refreshes.iter().all(alike)
                 && sensor.weakly_hard.is_none_or(is_window)
         };
         match self.sensors.iter().find(|sensor| !is_sound(sensor)) {
             Some(sensor) => Err(format!(
-                "it is damaged: the update_cells, refreshes or weakly_hard of {} is out of range",
+                "it is damaged: the update_cells, refreshes, terms or weakly_hard of {} is out of range",
                 sensor.name
             )),
             None => Ok(()),

@@ -22,4 +22,4 @@ pub use summary::{
 pub(crate) use tally::Tally;
 
 /// The version of the run folder's format.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;

@@ -41,6 +41,28 @@ pub(crate) struct Row {
     pub(crate) sample_time: Option<i64>,
     pub(crate) delivered_cells: String,
     pub(crate) lost_cells: String,
+    /// Format 1 has none of these.
+    #[serde(default = "base_rate")]
+    pub(crate) rate: f64,
+    sent_cells: Option<i64>,
+    pub(crate) time_ms: Option<f64>,
+    pub(crate) miss: Option<u8>,
+    #[serde(default)]
+    pub(crate) erasure: f64,
+    #[serde(default)]
+    pub(crate) owed_cells: i64,
+    #[serde(default)]
+    pub(crate) covered: u8,
+}
+
+fn base_rate() -> f64 {
+    1.0
+}
+
+impl Row {
+    pub(crate) fn sent_cells(&self) -> i64 {
+        self.sent_cells.unwrap_or(self.cells)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -168,9 +190,9 @@ fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, ConfigError>
     }
     let damaged = |error| fail(format!("it is damaged: {error}"));
     match serde_json::from_str::<Versioned>(&text).map_err(damaged)?.format {
-        FORMAT => serde_json::from_str(&text).map(Some).map_err(damaged),
+        1..=FORMAT => serde_json::from_str(&text).map(Some).map_err(damaged),
         other => Err(fail(format!(
-            "it has format {other}, and this release reads {FORMAT}; upgrade freshair"
+            "it has format {other}, and this release reads 1 to {FORMAT}; upgrade freshair"
         ))),
     }
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Manifest;
 use crate::controller::SlotOutcome;
 
-const COLUMNS: [&str; 22] = [
+const COLUMNS: [&str; 29] = [
     "slot",
     "sensor",
     "status",
@@ -30,6 +30,13 @@ const COLUMNS: [&str; 22] = [
     "sample_time",
     "delivered_cells",
     "lost_cells",
+    "rate",
+    "sent_cells",
+    "time_ms",
+    "miss",
+    "erasure",
+    "owed_cells",
+    "covered",
 ];
 
 /// One row, in the order of [`COLUMNS`].
@@ -57,6 +64,13 @@ struct Row<'a> {
     sample_time: Option<i64>,
     delivered_cells: &'a str,
     lost_cells: &'a str,
+    rate: f64,
+    sent_cells: usize,
+    time_ms: f64,
+    miss: u8,
+    erasure: f64,
+    owed_cells: usize,
+    covered: u8,
 }
 
 pub(super) struct SlotsWriter<W: Write> {
@@ -81,7 +95,7 @@ impl<W: Write> SlotsWriter<W> {
         let mut cells = outcome.cells.iter();
         for (sensor, row) in self.names.iter().zip(&outcome.sensors) {
             self.indices.iter_mut().for_each(String::clear);
-            for &(index, delivered) in cells.by_ref().take(row.cells) {
+            for &(index, delivered) in cells.by_ref().take(row.sent_cells) {
                 let list = &mut self.indices[usize::from(delivered)];
                 let _ = write!(list, "{}{index}", if list.is_empty() { "" } else { " " });
             }
@@ -108,6 +122,13 @@ impl<W: Write> SlotsWriter<W> {
                 sample_time: row.sample_time,
                 delivered_cells: &self.indices[1],
                 lost_cells: &self.indices[0],
+                rate: row.rate.value(),
+                sent_cells: row.sent_cells,
+                time_ms: outcome.time_ms,
+                miss: row.missed.into(),
+                erasure: row.erasure,
+                owed_cells: row.owed_cells,
+                covered: row.covered.into(),
             })?;
         }
         Ok(())

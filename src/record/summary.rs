@@ -60,6 +60,9 @@ pub struct ModelSummary {
     pub violations: u64,
     /// Those that the theorem rules out. Any is a bug.
     pub unexplained_violations: u64,
+    /// Slots in which the paper's theorem applied.
+    #[serde(default)]
+    pub covered_slots: u64,
     /// Slots with no safe grant.
     pub infeasible_slots: u64,
     /// Slots that were skipped, or executed further than ε from their grant.
@@ -76,6 +79,12 @@ pub struct ModelSummary {
 pub struct MeasuredSummary {
     /// Sensor-slots that ended over the deadline.
     pub misses: u64,
+    /// Those that the theorem for the measured age rules out. Any is a bug.
+    #[serde(default)]
+    pub certified_misses: u64,
+    /// Slots in which that theorem applied to every sensor.
+    #[serde(default)]
+    pub covered_slots: u64,
     /// The mean over the slots of Σ w·age / Σ w; 0 with no slots.
     pub weighted_mean_age_ms: f64,
 }
@@ -106,6 +115,9 @@ pub struct SensorSummary {
     pub model_violations: u64,
     /// Slots that ended over `deadline_ms`.
     pub measured_misses: u64,
+    /// Slots in which the theorem for the measured age applied to it.
+    #[serde(default)]
+    pub measured_covered_slots: u64,
     /// Its highest measured age.
     pub measured_peak_ms: f64,
     /// Its mean measured age.

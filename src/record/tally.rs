@@ -79,6 +79,8 @@ impl Tally {
         let Summary { slots, model, measured, sensors, timing, .. } = &mut self.summary;
         model.infeasible_slots += u64::from(outcome.status == Status::Infeasible);
         model.perturbed_slots += u64::from(outcome.perturbed);
+        model.covered_slots += u64::from(outcome.promised);
+        measured.covered_slots += u64::from(outcome.sensors.iter().all(|row| row.covered));
         timing.late_slots += u64::from(late);
         for ((row, sensor), running) in outcome.sensors.iter().zip(sensors).zip(&mut self.running) {
             let violated =
@@ -90,6 +92,8 @@ impl Tally {
 
             sensor.measured_misses += u64::from(row.missed);
             measured.misses += u64::from(row.missed);
+            measured.certified_misses += u64::from(row.missed && row.covered);
+            sensor.measured_covered_slots += u64::from(row.covered);
             sensor.measured_peak_ms = sensor.measured_peak_ms.max(row.measured_age_ms);
             running.age_sum_ms += row.measured_age_ms;
             running.miss_run = if row.missed { running.miss_run + 1 } else { 0 };
@@ -100,7 +104,7 @@ impl Tally {
                 *count += u64::from(window.push(*slots, row.missed));
             }
 
-            sensor.cells_sent += if row.sent { row.cells as u64 } else { 0 };
+            sensor.cells_sent += if row.sent { row.sent_cells as u64 } else { 0 };
             sensor.cells_delivered += row.delivered as u64;
             self.bounds_judged += u64::from(row.bound_held.is_some());
             self.bounds_held += u64::from(row.bound_held == Some(true));

@@ -8,13 +8,6 @@ use freshair_radio::mock::{Air, AirSpec, MockSpec};
 
 use crate::config::Config;
 
-/// The carrier that a mock's crystal error is a fraction of, unless the config names one.
-const MOCK_FREQUENCY: f64 = 2.45e9;
-
-pub(super) fn frequency(config: &Config) -> f64 {
-    config.radio.frequency.unwrap_or(MOCK_FREQUENCY)
-}
-
 fn seeded_mock(config: &Config) -> MockSpec {
     let mut mock = config.radio.mock.clone();
     mock.seed = config.seed;
@@ -24,7 +17,7 @@ fn seeded_mock(config: &Config) -> MockSpec {
 /// An air with a link for each remote sensor.
 pub(crate) fn build(config: &Config, clock: ClockKind) -> Air {
     let mut spec = AirSpec::new(config.radio.sample_rate);
-    (spec.frequency, spec.clock, spec.mock) = (frequency(config), clock, seeded_mock(config));
+    (spec.frequency, spec.clock, spec.mock) = (config.frequency(), clock, seeded_mock(config));
     let remote =
         config.network.sensors.iter().zip(&config.wiring).filter(|(sensor, _)| sensor.remote);
     spec.links = remote

@@ -7,7 +7,6 @@ use freshair_radio::device::Clock;
 use freshair_radio::mock::Channel;
 use freshair_radio::{Complex32, SampleTime};
 
-use super::air::frequency;
 use super::source::{Jitter, Source, seed_for};
 use crate::config::Config;
 use crate::frame::{Network, Plan};
@@ -38,7 +37,7 @@ impl LocalSensors {
             Ok(LocalSensor {
                 source: Source::open(config, index, clock)?,
                 channel: channel
-                    .map(|spec| Channel::new(spec, layout.sample_rate, frequency(config), seed)),
+                    .map(|spec| Channel::new(spec, layout.sample_rate, config.frequency(), seed)),
                 jitter: Jitter::new(config, index),
             })
         };
@@ -73,8 +72,13 @@ impl LocalSensors {
             let Some(sensor) = &mut self.sensors[burst.sensor] else { continue };
             let taken = layout.start_of(plan.slot - network.sampling_lead(burst.sensor));
             let (sample, indices) = (sensor.source.newest(taken, Some), &plan.indices[burst.cells]);
-            let length =
-                self.sender.modulate(burst.sensor, indices, sample, slot_start, &mut self.burst);
+            let length = self.sender.modulate(
+                burst.sensor,
+                (burst.rate, indices),
+                sample,
+                slot_start,
+                &mut self.burst,
+            );
             let start = (burst.start as i64 + sensor.jitter.next_samples()).max(0) as usize;
             let end = (start + length + ECHO_ROOM).min(layout.usable_samples());
             frame.resize(end.max(frame.len()), Complex32::ZERO);

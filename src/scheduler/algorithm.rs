@@ -119,6 +119,9 @@ impl Scheduler {
         // 3 to 5: observe, compute the thresholds and build the safe set.
         let known = round.uncertainty.matrices();
         problem.set_thresholds(&model.ages, known, round.margin);
+        for (link, delivery) in problem.delivery.iter_mut().enumerate() {
+            *delivery = known[0].get(link, link).min(1.0);
+        }
         let situation = problem.situation(*slot, &model.ages, known, round.loss);
 
         // 6, 7: shield the proposal, and execute.

@@ -35,12 +35,13 @@ pub use algorithm::{Round, Scheduler, Step};
 pub use integral::safe_alone;
 pub use loss::{Canonical, Linear, Loss, SoftMaximum};
 pub use planner::{Options, Status};
-pub(crate) use policy::Static;
 pub use policy::{Feedback, Policy, PolicyKind, StepSize};
+pub(crate) use policy::{OUT_BELOW, Static};
 pub use safe_set::{Margin, SafeSet};
 pub use service::{Service, Uncertainty};
 pub(crate) use shield::reference::Program;
 pub use shield::{Projection, Shield, Solver};
+pub(crate) use situation::CellAges;
 pub use situation::Situation;
 
 /// Numbers that do not describe a scheduling problem.

@@ -74,6 +74,9 @@ pub(crate) struct Problem {
     /// ξ of each sensor; the largest, under a finite list of matrices.
     pub(crate) margins: Vec<f64>,
     pub(super) thresholds: Vec<f64>,
+    /// The share of each link's cells that should arrive, and its ρ.
+    pub(crate) delivery: Vec<f64>,
+    pub(crate) rates: Vec<f64>,
 }
 
 impl Problem {
@@ -89,6 +92,8 @@ impl Problem {
             useful_shares: vec![1.0; sensors],
             margins: vec![0.0; sensors],
             thresholds: Vec::with_capacity(sensors),
+            delivery: vec![1.0; sensors],
+            rates: vec![1.0; sensors],
         })
     }
 
@@ -120,6 +125,12 @@ impl Problem {
             weights: &self.weights,
             service: &services[0],
             useful_shares: &self.useful_shares,
+            measured_ages: ages,
+            measured_deadlines: &self.deadlines,
+            delivery: &self.delivery,
+            rates: &self.rates,
+            places: 1,
+            cells: None,
             safe_set: SafeSet { services, thresholds: &self.thresholds, limits: None },
             loss,
         }

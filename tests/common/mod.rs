@@ -22,6 +22,15 @@ sensor = [
 ]
 "#;
 
+/// What turns the scheduler into the baseline `policy`.
+pub fn baseline(policy: &str) -> [String; 3] {
+    [
+        format!("scheduler.policy={policy}"),
+        "scheduler.shield=false".into(),
+        "scheduler.guard=false".into(),
+    ]
+}
+
 /// A file of the repository.
 pub fn in_repository(name: &str) -> String {
     format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))
@@ -84,6 +93,17 @@ impl Bench {
         ended.expect(0);
         self.freshair(&["audit".as_ref(), out.as_os_str()]).expect(0);
         Folder::open(&out)
+    }
+
+    /// What `check --json` says of the config file `config`, with each of `sets` as a `--set`.
+    pub fn check(&self, config: &str, sets: &[&str]) -> Value {
+        let mut args = vec!["check", config, "--json"];
+        args.extend(sets.iter().flat_map(|set| ["--set", set]));
+        let ended = self.freshair(&args);
+        let all: Value =
+            serde_json::from_str(&ended.stdout).unwrap_or_else(|_| panic!("{ended:?}"));
+        ended.expect(if all["verdict"] == "overloaded" { 3 } else { 0 });
+        all
     }
 
     /// As [`run_file`](Self::run_file), for a config's text.
@@ -197,6 +217,10 @@ pub struct Row {
     pub sent: u8,
     pub arrival_error_samples: Option<i64>,
     pub sample_time: Option<i64>,
+    pub rate: f64,
+    pub sent_cells: u64,
+    pub miss: u8,
+    pub covered: u8,
 }
 
 /// The whole rows of a run's log, even while it is being written.

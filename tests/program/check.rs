@@ -13,7 +13,7 @@ fn check(sets: &[&str], code: i32) -> Value {
 }
 
 #[test]
-fn a_light_cell_is_certified_down_to_each_lowest_snr() {
+fn a_light_network_is_certified_down_to_each_lowest_snr() {
     let all = check(&[], 0);
     assert_eq!(all["verdict"], "certified");
     let load = 1.0 / 8.0 + 1.0 / 10.0 + 1.0 / 12.0 + 1.0 / 16.0;
@@ -34,13 +34,45 @@ fn what_no_single_grant_covers_is_only_likely() {
         "sensor.a.channel.blocked_ms=[[0, 10]]",
         "sensor.d.sample_period_ms=50",
         "frame.cells=3",
+        "sensor.a.channel.snr_db=3",
+        "sensor.a.outage_ms=60",
+        "scheduler.guard=false",
     ] {
-        assert_eq!(check(&[set], 0)["verdict"], "likely", "{set}");
+        let all = check(&[set], 0);
+        assert_eq!(all["verdict"], "likely", "{set}");
+        assert!(all["warnings"][0].is_string(), "{set} gives no reason");
     }
 }
 
 #[test]
-fn an_overloaded_cell_exits_with_3_says_what_would_fix_it_and_still_runs() {
+fn the_most_outage_is_certified_and_a_slot_more_is_not() {
+    for remote in ["sensor.*.remote=false", "sensor.*.remote=true"] {
+        let most_ms = check(&[remote], 0)["sensors"][3]["most_outage_ms"].as_f64().unwrap();
+        assert!(most_ms >= 80.0);
+        let with = |outage_ms: f64| check(&[remote, &format!("sensor.d.outage_ms={outage_ms}")], 0);
+        assert_eq!(
+            (&with(most_ms)["verdict"], &with(most_ms + 1.0)["verdict"]),
+            (&"certified".into(), &"likely".into())
+        );
+    }
+}
+
+#[test]
+fn a_blockage_is_certified_only_if_the_sensor_rides_it_out() {
+    let with = |spans: &str, more: &[&str]| {
+        let blocked = format!("sensor.d.channel.blocked_ms={spans}");
+        let all = check(&[&[blocked.as_str(), "sensor.d.outage_ms=50"], more].concat(), 0);
+        (all["verdict"].as_str().unwrap().to_owned(), all["warnings"].to_string())
+    };
+    assert_eq!(with("[[100, 150], [400, 450]]", &[]), ("certified".into(), "[]".into()));
+    let (verdict, warnings) = with("[[100, 150], [160, 210]]", &[]);
+    assert!(verdict == "likely" && warnings.contains("too closely"), "{warnings}");
+    let (verdict, warnings) = with("[[100, 900]]", &["sensor.d.min_snr_db=20"]);
+    assert!(verdict == "certified" && warnings.contains("longer than its deadline"), "{warnings}");
+}
+
+#[test]
+fn an_overloaded_network_exits_with_3_says_what_would_fix_it_and_still_runs() {
     let tight = ["sensor.a.deadline_ms=30", "sensor.b.deadline_ms=40", "sensor.c.deadline_ms=50"];
     let all = check(&tight, 3);
     assert_eq!(all["verdict"], "overloaded");

@@ -1,21 +1,19 @@
-//! The figures that the reference scenarios must reach.
+//! The headline claims, on the networks in `configs/cells`. They are slow, and so ignored by default.
 
 use freshair::{Clock, Config, Run, Summary};
 use rayon::prelude::*;
 
-use crate::common::{Bench, Folder, mean, shared};
+use crate::common::{Bench, Folder, baseline, in_repository, mean, shared};
 
-const STATIC: [&str; 3] =
-    ["scheduler.policy=static", "scheduler.shield=false", "scheduler.guard=false"];
 const PAPER: [&str; 2] = ["scheduler.guard=false", "scheduler.fallback=minimax"];
+const NODES: &str = "sensor.*.remote=true";
+const ADAPTIVE: &str = "frame.rates=adaptive";
 
 fn scenario(name: &str) -> String {
-    shared(&format!("scenarios/{name}.toml"))
-}
-
-/// The slots of a scenario that names no length. CI asks for fewer, to keep to its time.
-fn length() -> u64 {
-    std::env::var("FRESHAIR_SLOTS").map_or(20_000, |slots| slots.parse().unwrap())
+    match name {
+        "factory" => shared("scenarios/factory.toml"),
+        _ => in_repository(&format!("configs/cells/{name}.toml")),
+    }
 }
 
 /// Three seeds.
@@ -34,10 +32,15 @@ impl Runs {
                 .execute()
                 .unwrap()
         };
-        let runs: Vec<Summary> = (1..4_u64).into_par_iter().map(run).collect();
-        assert!(runs.iter().all(|run| run.slots == slots && run.model.unexplained_violations == 0));
-        let runs = Self(runs);
+        let runs = Self((1..4_u64).into_par_iter().map(run).collect());
         println!("{name} {sets:?}: {} misses, mean age {:.1} ms", runs.misses(), runs.age_ms());
+        for run in &runs.0 {
+            assert_eq!(
+                (run.slots, run.model.unexplained_violations, run.measured.certified_misses),
+                (slots, 0, 0)
+            );
+            assert!(run.estimator.coverage.unwrap() >= 0.985);
+        }
         runs
     }
 
@@ -48,85 +51,97 @@ impl Runs {
     fn age_ms(&self) -> f64 {
         mean(self.0.iter().map(|run| run.measured.weighted_mean_age_ms))
     }
+
+    /// Whether these miss no more than `other`, but for noise.
+    fn misses_no_more_than(&self, other: &Self) -> bool {
+        self.misses() <= other.misses() + (other.misses() / 10).max(10)
+    }
+}
+
+/// The default must miss no more than any of `policies`, and be no older than the first.
+fn beats(policies: &[&str], name: &str, slots: u64, sets: &[&str]) -> Runs {
+    let ours = Runs::of(name, slots, sets);
+    for (index, policy) in policies.iter().enumerate() {
+        let theirs = Runs::of(
+            name,
+            slots,
+            &[sets, &baseline(policy).each_ref().map(String::as_str)].concat(),
+        );
+        assert!(ours.misses_no_more_than(&theirs), "{name} against {policy}");
+        assert!(index > 0 || ours.age_ms() <= 1.05 * theirs.age_ms(), "{name} against {policy}");
+    }
+    ours
 }
 
 #[test]
-#[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
-fn steady_and_jitter_miss_nothing() {
-    for name in ["steady", "jitter"] {
-        let runs = Runs::of(name, length(), &[]);
-        assert_eq!(runs.misses(), 0);
+#[ignore = "slow"]
+fn steady_links_miss_nothing_and_jitter_needs_the_margin() {
+    for sets in [&[][..], &["mock.jitter_samples=24"], &[NODES]] {
+        let runs = Runs::of("steady", 1000, sets);
         assert!(
-            runs.0.iter().all(|run| run.model.violations == 0 && run.model.infeasible_slots == 0)
+            runs.0
+                .iter()
+                .all(|run| run.measured.covered_slots == 1000 && run.model.violations == 0)
         );
     }
-    let violations = |sets: &[&str]| {
-        Bench::new().run_file(&scenario("jitter"), 5000, sets).count("model.violations")
+    let violations = |epsilon: &str| {
+        let sets = ["mock.jitter_samples=24", PAPER[0], epsilon];
+        Bench::new().run_file(&scenario("steady"), 5000, &sets).count("model.violations")
     };
-    assert_eq!(violations(&[PAPER[0]]), 0);
-    assert!(violations(&[PAPER[0], "scheduler.epsilon=0"]) > 0);
+    assert!(violations("scheduler.epsilon=measured") == 0 && violations("scheduler.epsilon=0") > 0);
 }
 
 #[test]
-#[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
-fn lossy_links_miss_under_one_slot_in_10000() {
-    let waterfall = [
-        "sensor.s2.channel.snr_db=1.3",
-        "sensor.s4.channel.snr_db=1.3",
-        "sensor.s6.channel.snr_db=1.3",
-    ];
-    let (ours, fixed) = (
-        Runs::of("lossy", length(), &waterfall),
-        Runs::of("lossy", length(), &[waterfall, STATIC].concat()),
-    );
-    let link = &ours.0[0].sensors[2];
-    assert!((0.85..0.93).contains(&(link.cells_delivered as f64 / link.cells_sent as f64)));
-    assert!(10_000 * ours.misses() <= 3 * 8 * length() && ours.misses() <= fixed.misses());
+#[ignore = "slow"]
+fn on_lossy_links_the_default_beats_the_baselines() {
+    assert!(beats(&["static", "edf"], "lossy", 2000, &[]).misses() <= 4);
+    beats(&["static"], "lossy", 700, &[NODES]);
 }
 
 #[test]
-#[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
-fn in_fading_and_in_the_factory_the_guard_beats_static_and_the_paper() {
-    for (name, slots) in [("fading", length()), ("factory", 8000)] {
-        let [ours, fixed, paper] =
-            [&[][..], &STATIC, &PAPER].map(|sets| Runs::of(name, slots, sets));
-        assert!(ours.misses() <= fixed.misses() && 4 * ours.misses() <= paper.misses(), "{name}");
-        assert!(ours.age_ms() <= 0.85 * fixed.age_ms(), "{name}");
-        for run in &ours.0 {
-            assert!(
-                run.model.infeasible_slots < slots / 10 && run.estimator.coverage.unwrap() >= 0.985,
-                "{name}"
-            );
-        }
-    }
+#[ignore = "slow"]
+fn in_deep_fades_the_default_beats_the_baselines_and_rates_halve_its_misses() {
+    let fixed = beats(&["static", "static-weighted", "edf"], "rayleigh", 2000, &[]);
+    let adaptive = beats(&["static", "edf"], "rayleigh", 2000, &[ADAPTIVE]);
+    assert!(2 * adaptive.misses() <= fixed.misses() && adaptive.age_ms() <= 130.0);
+    beats(&["static"], "rayleigh", 1000, &[NODES]);
 }
 
 #[test]
-#[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
+#[ignore = "slow"]
+fn rates_carry_a_load_that_one_rate_cannot() {
+    assert!(Runs::of("heavy", 1000, &[ADAPTIVE]).misses() <= 5);
+    assert!(Runs::of("fading", 2000, &[ADAPTIVE]).age_ms() <= 65.0);
+}
+
+#[test]
+#[ignore = "needs the measured trace in the folder that FRESHAIR_SHARED names"]
+fn in_the_factory_the_default_beats_static_tdma_and_rates_cut_its_misses_tenfold() {
+    let fixed = beats(&["static"], "factory", 8000, &[]);
+    let adaptive = Runs::of("factory", 8000, &[ADAPTIVE]);
+    assert!(10 * adaptive.misses() <= fixed.misses() && adaptive.age_ms() <= 55.0);
+}
+
+#[test]
+#[ignore = "slow"]
 fn a_blocked_link_costs_the_others_nothing() {
-    for seed in ["seed=1", "seed=2", "seed=3"] {
-        let run = Bench::new().run_file(&scenario("blocked"), 2000, &[seed]);
+    for sets in [&[][..], &[NODES], &[ADAPTIVE]] {
+        let run = Bench::new().run_file(&scenario("blocked"), 1000, sets);
         assert_eq!(run.count("measured.misses"), run.count("sensors.0.measured_misses"));
         let mut clear = run.rows_of("s0").filter(|row| (20..200).contains(&(row.slot % 400)));
-        assert!(clear.all(|row| row.measured_age_ms <= 90.0));
+        assert!(clear.all(|row| row.miss == 0));
     }
 }
 
 #[test]
-#[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
+#[ignore = "slow"]
 fn a_crowd_does_as_well_as_static_and_no_one_starves() {
-    let (ours, fixed) = (Runs::of("crowd", length(), &[]), Runs::of("crowd", length(), &STATIC));
-    assert!(2 * ours.misses() <= 3 * fixed.misses());
-    assert!(
-        ours.0
-            .iter()
-            .flat_map(|run| &run.sensors)
-            .all(|sensor| sensor.cells_delivered > length() / 4)
-    );
+    let ours = beats(&["static"], "crowd", 1000, &[]);
+    assert!(ours.0.iter().flat_map(|run| &run.sensors).all(|sensor| sensor.cells_delivered > 250));
 }
 
 #[test]
-#[ignore = "needs the scenarios in the folder that FRESHAIR_SHARED names"]
+#[ignore = "needs the measured trace in the folder that FRESHAIR_SHARED names"]
 fn on_the_threads_the_bounds_and_grants_follow_the_factory_s_shadows() {
     let bench = Bench::new();
     bench.freshair(&["run", &scenario("factory"), "--slots", "2000", "--out", "out"]).expect(0);

@@ -30,7 +30,15 @@ impl<'a> Cells<'a> {
             let delivered = self.indices(link, row, &row.delivered_cells)?;
             let lost = self.indices(link, row, &row.lost_cells)?;
             agree(row, "delivered", row.delivered as f64, delivered.len() as f64)?;
-            agree(row, "cells", row.cells as f64, (delivered.len() + lost.len()) as f64)?;
+            agree(row, "cells", row.sent_cells() as f64, (delivered.len() + lost.len()) as f64)?;
+            agree(
+                row,
+                "sent_cells",
+                row.sent_cells() as f64,
+                (row.cells as f64 * row.rate).floor(),
+            )?;
+            let end_ms = 1e3 * slot_end as f64 / manifest.sample_rate;
+            agree(row, "time_ms", row.time_ms.unwrap_or(end_ms), end_ms)?;
             let heard = row.sent == 1 && row.arrival_error_samples.is_some();
             require(
                 row,
@@ -40,7 +48,7 @@ impl<'a> Cells<'a> {
             let timely =
                 row.sample_time.is_none_or(|time| !delivered.is_empty() && time <= slot_end);
             require(row, timely, "sample_time is in the future, or came with no cell")?;
-            agree(row, "executed_share", row.executed_share, self.executed_share(link, row))?;
+            agree(row, "executed_share", row.executed_share, self.executed_share(slot, link, row))?;
             arrivals.extend(row.sample_time.map(|time| (link, time, delivered)));
         }
         let granted: i64 = rows.iter().map(|row| row.cells).sum();
@@ -68,6 +76,8 @@ impl<'a> Cells<'a> {
             )?;
             self.missed[item] = age_samples
                 > manifest.sensors[item].deadline_ms * manifest.sample_rate / 1e3 + 1e-6;
+            let miss = u8::from(self.missed[item]);
+            agree(row, "miss", row.miss.unwrap_or(miss).into(), miss.into())?;
         }
         Ok(&self.missed)
     }
@@ -93,6 +103,8 @@ impl<'a> Cells<'a> {
             row.late == 1 || row.status != LoggedStatus::Skipped,
             "the slot was skipped, but is not late",
         )?;
+        let rungs = [0.125, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 4.5];
+        require(row, rungs.contains(&row.rate), "rate is not one of the modem's")?;
         require(row, (0.0..=1.0).contains(&row.service_lower), "service_lower is no probability")
     }
 
@@ -110,16 +122,25 @@ impl<'a> Cells<'a> {
         self.times[item].iter().copied().min().unwrap_or(0)
     }
 
-    /// The airtime inside the planned window; none for a burst that was not sent or had no news.
-    fn executed_share(&self, link: usize, row: &Row) -> f64 {
+    /// The airtime inside the planned window; none for a burst that was not sent, or had no news
+    /// though the model either planned on none or on newer data.
+    fn executed_share(&self, slot: u64, link: usize, row: &Row) -> f64 {
         let mut carried = self.manifest.sensors[link].refreshes.iter().chain([&link]);
         let news =
             carried.any(|&item| row.sample_time.is_some_and(|time| time > self.stalest(item)));
-        if row.sent == 0 || (row.delivered > 0 && !news) {
+        let as_planned = row.service_lower > 0.0 && is_timely(self.manifest, slot, link, row);
+        if row.sent == 0 || (row.delivered > 0 && !news && !as_planned) {
             return 0.0;
         }
         let cell = self.manifest.cell_samples as f64;
         let outside = (row.arrival_error_samples.unwrap_or(0) as f64).abs();
         (row.cells as f64 * cell - outside).max(0.0) / (self.manifest.cells as f64 * cell)
     }
+}
+
+/// Whether the data in `row` is as new as its sensor's sampling promises.
+pub(super) fn is_timely(manifest: &Manifest, slot: u64, link: usize, row: &Row) -> bool {
+    let start = slot as i64 * manifest.slot_samples as i64;
+    let oldest = manifest.sensors[link].oldest_samples;
+    row.sample_time.zip(oldest).is_some_and(|(time, oldest)| time >= start - oldest)
 }

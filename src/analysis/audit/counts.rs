@@ -13,6 +13,7 @@ struct SensorCounts {
     model_peak: f64,
     queue: f64,
     misses: u64,
+    covered: u64,
     peak_ms: f64,
     sum_ms: f64,
     /// The slot after its last one in time, and the longest stretch from there.
@@ -31,6 +32,8 @@ pub(super) struct Counts<'a> {
     infeasible: u64,
     perturbed: u64,
     late: u64,
+    /// The slots that the paper's theorem covered, and the measured age's.
+    theorems: [u64; 2],
     observed: u64,
     covered: u64,
     sensors: Vec<SensorCounts>,
@@ -45,6 +48,7 @@ impl<'a> Counts<'a> {
             infeasible: 0,
             perturbed: 0,
             late: 0,
+            theorems: [0; 2],
             observed: 0,
             covered: 0,
             sensors,
@@ -55,6 +59,8 @@ impl<'a> Counts<'a> {
         self.slots += 1;
         self.infeasible += u64::from(rows[0].status == LoggedStatus::Infeasible);
         self.perturbed += u64::from(settled.perturbed);
+        self.theorems[0] += u64::from(settled.covered);
+        self.theorems[1] += u64::from(rows.iter().all(|row| row.covered == 1));
         self.late += u64::from(rows[0].late);
         for (item, (row, counts)) in rows.iter().zip(&mut self.sensors).enumerate() {
             let sensor = &self.manifest.sensors[item];
@@ -63,8 +69,9 @@ impl<'a> Counts<'a> {
             counts.model_peak = counts.model_peak.max(settled.ages[item]);
             counts.queue = (counts.queue + excess).max(0.0);
             counts.peak_ms = counts.peak_ms.max(row.measured_age_ms);
+            counts.covered += u64::from(row.covered);
             counts.sum_ms += row.measured_age_ms;
-            counts.sent += row.cells * i64::from(row.sent);
+            counts.sent += row.sent_cells() * i64::from(row.sent);
             counts.delivered += row.delivered;
             if missed[item] {
                 counts.misses += 1;
@@ -111,6 +118,13 @@ impl<'a> Counts<'a> {
             ("model.infeasible_slots", model.infeasible_slots, self.infeasible),
             ("model.perturbed_slots", model.perturbed_slots, self.perturbed),
             ("measured.misses", measured.misses, self.total(|counts| counts.misses)),
+            ("measured.certified_misses", measured.certified_misses, 0),
+            ("measured.covered_slots", measured.covered_slots, self.theorems[1]),
+            (
+                "model.covered_slots",
+                model.covered_slots,
+                if summary.format > 1 { self.theorems[0] } else { 0 },
+            ),
             ("timing.late_slots", timing.late_slots, self.late),
         ];
         whole.iter().try_for_each(|&(key, said, found)| same(key, said as f64, found as f64))?;
@@ -140,6 +154,11 @@ impl<'a> Counts<'a> {
                     if queue_is_near { model.queue[item] } else { found.queue },
                 ),
                 ("measured_misses", said.measured_misses as f64, found.misses as f64),
+                (
+                    "measured_covered_slots",
+                    said.measured_covered_slots as f64,
+                    found.covered as f64,
+                ),
                 ("measured_peak_ms", said.measured_peak_ms, found.peak_ms),
                 ("measured_mean_ms", said.measured_mean_ms, found.sum_ms / slots),
                 ("longest_miss_run", said.longest_miss_run as f64, found.longest_run as f64),
@@ -162,13 +181,16 @@ impl<'a> Counts<'a> {
     pub(super) fn describe(&self) -> String {
         format!(
             "The log agrees with itself in all {} slots: {} measured misses, {} model violations (none \
-             unexplained), {} infeasible slots, {} perturbed, {} late.",
+             unexplained), {} infeasible slots, {} perturbed, {} late.\nThe paper's theorem covered {} \
+             slots, and the theorem for the measured age {}. Neither was broken.",
             self.slots,
             self.total(|counts| counts.misses),
             self.total(|counts| counts.violations),
             self.infeasible,
             self.perturbed,
-            self.late
+            self.late,
+            self.theorems[0],
+            self.theorems[1]
         )
     }
 }

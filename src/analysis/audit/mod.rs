@@ -1,11 +1,12 @@
 //! Recomputes a run's safe sets, ages and counts from its folder alone.
 //!
-//! It shares no arithmetic with the scheduler, the MAC or the tally. That is its worth: a mistake
+//! It shares no arithmetic with the scheduler, the controller or the tally. That is its worth: a mistake
 //! there is not repeated here.
 
 mod cells;
 mod counts;
 mod model;
+mod promise;
 
 use std::fmt::Display;
 
@@ -14,6 +15,7 @@ use crate::record::read::{Row, RunLog};
 use cells::Cells;
 use counts::Counts;
 use model::Model;
+use promise::Promises;
 
 /// Two numbers agree when they differ by less than this, relative to the larger or to 1.
 const TOLERANCE: f64 = 1e-9;
@@ -54,6 +56,7 @@ pub(crate) fn audit(log: &mut RunLog) -> Result<Finding, ConfigError> {
     let manifest = log.manifest.clone();
     let (mut cells, mut model, mut counts) =
         (Cells::new(&manifest), Model::new(&manifest), Counts::new(&manifest));
+    let mut promises = Promises::new(&manifest);
     let gaps_declared =
         log.summary.as_ref().is_some_and(|summary| summary.timing.unrecorded_slots > 0);
     let mut rows = Vec::new();
@@ -61,7 +64,10 @@ pub(crate) fn audit(log: &mut RunLog) -> Result<Finding, ConfigError> {
         if !log.next_slot(&mut rows)? || (gaps_declared && rows[0].slot > slot) {
             break;
         }
-        let checked = cells.check(slot, &rows).and_then(|missed| Ok((missed, model.check(&rows)?)));
+        let checked = cells.check(slot, &rows).and_then(|missed| {
+            promises.check(slot, &rows, missed)?;
+            Ok((missed, model.check(&rows)?))
+        });
         match checked {
             Ok((missed, settled)) => counts.add(&rows, missed, &settled),
             Err(disagreement) => return Ok(Finding::Disagrees(disagreement)),

@@ -11,6 +11,8 @@ pub(super) struct Settled {
     /// The ages at its end.
     pub(super) ages: Vec<f64>,
     pub(super) perturbed: bool,
+    /// Whether the paper's theorem applied.
+    pub(super) covered: bool,
 }
 
 /// What a later decision needs of an earlier slot.
@@ -68,8 +70,8 @@ impl<'a> Model<'a> {
 
     /// ‖C row‖·ε: the most refresh that an execution error can take from `item`.
     fn exposure(&self, item: usize, rows: &[Row]) -> f64 {
-        let squares: f64 =
-            self.carriers[item].iter().map(|&link| rows[link].service_lower.powi(2)).sum();
+        let service = |&link: &usize| rows[link].service_lower * rows[link].rate;
+        let squares: f64 = self.carriers[item].iter().map(|link| service(link).powi(2)).sum();
         squares.sqrt() * rows[0].epsilon * self.manifest.cells as f64
             / self.manifest.sensors[item].update_cells as f64
     }
@@ -83,17 +85,18 @@ impl<'a> Model<'a> {
         self.check_status(rows)?;
 
         let cells = self.manifest.cells as f64;
+        let credited = rows.iter().filter(|row| self.manifest.can_perturb(row.service_lower));
         let stray: f64 =
-            rows.iter().map(|row| (row.executed_share - row.cells as f64 / cells).powi(2)).sum();
+            credited.map(|row| (row.executed_share - row.cells as f64 / cells).powi(2)).sum();
         let perturbed =
             rows[0].status == LoggedStatus::Skipped || stray.sqrt() > rows[0].epsilon + 1e-12;
         let promised = rows[0].status == LoggedStatus::Safe
             && !perturbed
             && self.in_flight.iter().all(|past| !past.perturbed);
         let items = 0..rows.len();
-        let after = |item| {
-            aged(self.ages[item], self.refresh(item, rows, |row| row.executed_share * cells))
-        };
+        let executed =
+            |row: &Row| (row.executed_share * cells * row.rate).min(row.sent_cells() as f64);
+        let after = |item| aged(self.ages[item], self.refresh(item, rows, executed));
         let ages: Vec<f64> = items.clone().map(after).collect();
         for ((row, sensor), age) in rows.iter().zip(&self.manifest.sensors).zip(&ages) {
             let kept = *age <= sensor.model_deadline_slots as f64 + TOLERANCE;
@@ -106,8 +109,9 @@ impl<'a> Model<'a> {
 
         self.late_beacons.push_back(rows[0].late == 1);
         let beacon_late = self.late_beacons.pop_front() == Some(true);
-        let worst =
-            |item| self.refresh(item, rows, |row| row.cells as f64) - self.exposure(item, rows);
+        let worst = |item| {
+            self.refresh(item, rows, |row| row.sent_cells() as f64) - self.exposure(item, rows)
+        };
         let past = Past {
             worst_refresh: items.map(worst).collect(),
             doubtful: beacon_late || rows[0].late == 1,
@@ -118,7 +122,7 @@ impl<'a> Model<'a> {
         if self.in_flight.len() >= self.manifest.feedback_delay_slots {
             self.in_flight.pop_front();
         }
-        Ok(Settled { ages, perturbed })
+        Ok(Settled { ages, perturbed, covered: promised })
     }
 
     fn check_planned_age(&self, item: usize, row: &Row) -> Check {
@@ -139,7 +143,7 @@ impl<'a> Model<'a> {
             (aged(row.planned_age, self.refresh(item, rows, cells)) + row.margin - deadline)
                 / row.planned_age
         };
-        let granted = |item: usize| excess(item, &|row| row.cells as f64);
+        let granted = |item: usize| excess(item, &|row| row.sent_cells() as f64);
         let (first, items) = (&rows[0], 0..rows.len());
         if first.status != LoggedStatus::Skipped {
             let shielded = first.status != LoggedStatus::Unshielded;
@@ -162,10 +166,16 @@ impl<'a> Model<'a> {
             LoggedStatus::Infeasible => {
                 let short = items.clone().any(|item| granted(item) > 0.0);
                 require(first, short, "the slot is called infeasible, but its grant is safe")?;
-                // With independent sensors, the fewest cells that each needs settle it.
+                // With independent sensors, the fewest places that each needs settle it.
                 let fewest = |item: usize| {
-                    (0..=self.manifest.cells)
-                        .find(|&cells| excess(item, &|_| cells as f64) <= -TOLERANCE)
+                    let (row, terms) = (&rows[item], &self.manifest.sensors[item].terms);
+                    let owed =
+                        terms.as_ref().map_or(0, |terms| row.owed_cells.min(terms.cells as i64));
+                    let cells = |places: usize| (places as f64 * row.rate).floor();
+                    (0..=self.manifest.cells).find(|&places| {
+                        cells(places) >= owed.min(row.sent_cells()) as f64
+                            && excess(item, &|_| cells(places)) <= -TOLERANCE
+                    })
                 };
                 let independent = self.carriers.iter().all(|carriers| carriers.len() == 1);
                 let exists = independent

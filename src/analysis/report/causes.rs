@@ -134,7 +134,7 @@ impl<'a> Causes<'a> {
         let indices = |list: &'_ str| -> Vec<usize> {
             list.split_ascii_whitespace().filter_map(|index| index.parse().ok()).collect()
         };
-        for (link, row) in rows.iter().enumerate().filter(|(_, row)| row.cells > 0) {
+        for (link, row) in rows.iter().enumerate().filter(|(_, row)| row.sent_cells() > 0) {
             let otherwise = if self.is_good(row) { Cause::CellsLost } else { Cause::WeakLink };
             let failure = of_links[link].or(Some(otherwise));
             let (lost, delivered) = (indices(&row.lost_cells), indices(&row.delivered_cells));
@@ -155,7 +155,7 @@ impl<'a> Causes<'a> {
     }
 
     fn is_good(&self, row: &Row) -> bool {
-        row.snr_db.zip(self.manifest.waterfall_db[1]).is_some_and(|(snr, top)| snr >= top)
+        row.snr_db.zip(self.manifest.waterfall_at(row.rate)[1]).is_some_and(|(snr, top)| snr >= top)
     }
 
     /// What kept `link` from bringing news in this slot, whether or not it had a grant.
@@ -171,14 +171,14 @@ impl<'a> Causes<'a> {
             *state = Link { all_lost: false, stalled, sample_time: row.sample_time };
             return stalled.then_some(Cause::NoSample);
         }
-        state.all_lost |= good && row.cells > 0;
-        let [foot, top] = manifest.waterfall_db;
+        state.all_lost |= good && row.sent_cells() > 0;
+        let [foot, top] = manifest.waterfall_at(row.rate);
         let middle_db = foot.zip(top).map(|(foot, top)| f64::midpoint(foot, top)).or(foot);
         match (row.sent, row.observed, row.snr_db) {
             (0, 1, _) if manifest.sensors[link].remote => Some(Cause::NodeAbsent),
             (0, ..) => Some(Cause::Late),
             _ if row.status == LoggedStatus::Skipped => Some(Cause::Late),
-            (_, 0, _) => Some(Cause::SamplesLost),
+            (_, 0, _) if row.erasure <= manifest.risk => Some(Cause::SamplesLost),
             (.., None) => Some(Cause::LinkOut),
             (.., Some(snr)) if middle_db.is_some_and(|middle| snr < middle) => {
                 Some(Cause::WeakLink)

@@ -141,7 +141,8 @@ fn check_rows(rows: &[Row], next_slot: u64, manifest: &Manifest) -> Result<(), S
     let wrong = rows.iter().zip(&manifest.sensors).find(|(row, sensor)| {
         let in_place = row.slot == slot && (next_slot..=MOST_SLOTS).contains(&slot);
         let in_range = grants.contains(&row.cells)
-            && grants.contains(&row.delivered)
+            && (0..=row.sent_cells()).contains(&row.delivered)
+            && row.sent_cells() <= 5 * row.cells
             && row.measured_age_ms.is_finite();
         !(in_place && in_range && row.sensor == sensor.name)
     });

@@ -1,12 +1,9 @@
 //! Turns a slot's rows back into its outcome, so that a killed run is counted as a whole one is.
 
-use crate::controller::{SensorOutcome, SlotOutcome};
+use crate::controller::{SHARE_ROUNDING, SensorOutcome, SlotOutcome};
 use crate::record::Manifest;
 use crate::record::read::{LoggedStatus, Row};
 use crate::scheduler::Status;
-
-/// Shares that differ by less than this differ by rounding.
-const SHARE_ROUNDING: f64 = 1e-12;
 
 pub(super) struct Outcomes<'a> {
     manifest: &'a Manifest,
@@ -23,15 +20,17 @@ impl<'a> Outcomes<'a> {
         let (manifest, first) = (self.manifest, &rows[0]);
         let cells = manifest.cells as f64;
         let stray = |row: &Row| (row.executed_share - row.cells as f64 / cells).powi(2);
+        let credited = rows.iter().filter(|row| manifest.can_perturb(row.service_lower));
         let perturbed = first.status == LoggedStatus::Skipped
-            || rows.iter().map(stray).sum::<f64>().sqrt() > first.epsilon + SHARE_ROUNDING;
+            || credited.map(stray).sum::<f64>().sqrt() > first.epsilon + SHARE_ROUNDING;
         if perturbed || follows_gap {
             self.covered_from = first.slot + manifest.feedback_delay_slots as u64;
         }
 
         let mut refreshes = vec![0.0; rows.len()];
         for (link, (row, sensor)) in rows.iter().zip(&manifest.sensors).enumerate() {
-            let useful = (row.executed_share * cells / sensor.update_cells as f64).min(1.0);
+            let executed = (row.executed_share * cells * row.rate).min(row.sent_cells() as f64);
+            let useful = (executed / sensor.update_cells as f64).min(1.0);
             for &item in sensor.refreshes.iter().chain([&link]) {
                 refreshes[item] += row.service_lower * useful;
             }
@@ -41,7 +40,8 @@ impl<'a> Outcomes<'a> {
             let age_samples = (row.measured_age_ms * manifest.sample_rate / 1e3).round();
             SensorOutcome {
                 model_age_after: row.model_age + 1.0 - row.model_age * refreshes[item].min(1.0),
-                cells: row.cells as usize,
+                sent_cells: row.sent_cells() as usize,
+                covered: row.covered == 1,
                 bound_held: (row.observed == 1).then_some(held),
                 sent: row.sent == 1,
                 delivered: row.delivered as usize,
@@ -52,6 +52,7 @@ impl<'a> Outcomes<'a> {
         };
         SlotOutcome {
             slot: first.slot,
+            time_ms: 1e3 * (first.slot + 1) as f64 * manifest.slot_s(),
             status: match first.status {
                 LoggedStatus::Safe => Status::Safe,
                 LoggedStatus::Infeasible => Status::Infeasible,

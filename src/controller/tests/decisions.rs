@@ -10,7 +10,7 @@ use crate::controller::admission::Admission;
 use crate::frame::Network;
 use crate::scheduler::Status;
 
-const POLICIES: [&str; 8] = [
+const POLICIES: [&str; 10] = [
     "oco",
     "best-safe",
     "max-weight",
@@ -19,6 +19,8 @@ const POLICIES: [&str; 8] = [
     "max-deficit",
     "round-robin",
     "static",
+    "edf",
+    "static-weighted",
 ];
 
 /// A network of random size, updates, coupling and rules.
@@ -26,9 +28,10 @@ fn random_network(random: &mut Xoshiro256PlusPlus) -> Network {
     let (sensors, cells) = (random.random_range(1..9), [1, 4, 16, 32][random.random_range(0..4)]);
     let (coupled, shared_size) = (random.random_bool(0.4), random.random_range(1..=2 * cells));
     let mut text = format!(
-        "[frame]\ncells = {cells}\nlead_ms = {}\n[scheduler]\npolicy = '{}'\nguard = {}\nfallback = '{}'\nepsilon = 0.004\n",
+        "[frame]\ncells = {cells}\nlead_ms = {}\nrates = '{}'\n[scheduler]\npolicy = '{}'\nguard = {}\nfallback = '{}'\nepsilon = 0.004\n",
         [5, 15][random.random_range(0..2)],
-        POLICIES[random.random_range(0..8)],
+        ["fixed", "adaptive"][random.random_range(0..2)],
+        POLICIES[random.random_range(0..POLICIES.len())],
         random.random_bool(0.6),
         ["isolate", "minimax"][random.random_range(0..2)],
     );
@@ -61,7 +64,7 @@ fn check_grant(network: &Network, outcome: &SlotOutcome) {
             .filter(|(one, _)| one.carries.contains(&item));
         let refresh: f64 = carriers
             .map(|(one, link)| {
-                link.service_lower * link.cells.min(one.update_cells) as f64
+                link.service_lower * link.sent_cells.min(one.update_cells) as f64
                     / one.update_cells as f64
             })
             .sum();
@@ -77,15 +80,12 @@ fn error_within_epsilon(network: &Network, random: &mut Xoshiro256PlusPlus) -> f
 }
 
 #[test]
-fn a_certified_cell_never_meets_an_empty_safe_set() {
+fn a_certified_network_never_meets_an_empty_safe_set() {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(4);
     let (mut certified, mut judged) = (0, 0);
     for seed in 0..300 {
         let network = random_network(&mut random);
-        let admission = Admission::new(&network, 1.0);
-        if admission.certified_grant(&admission.promised).is_none() {
-            continue;
-        }
+        let Some(certificate) = Admission::for_run(&network).certificate else { continue };
         certified += 1;
         // From the waterfall's shoulder up, so that the bounds move over all that was certified.
         let levels: Vec<f64> =
@@ -93,12 +93,16 @@ fn a_certified_cell_never_meets_an_empty_safe_set() {
         let link = |sensor: usize, slot: i64| Link {
             snr_db: levels[sensor] + 0.2 * (slot as f64 / 30.0).sin(),
             error_samples: error_within_epsilon(&network, &mut random),
+            spoiled: 0,
         };
         let mut within_conditions = true;
         cell_air::run(&network, 300, seed, link, |outcome| {
-            let mut bounds = outcome.sensors.iter().zip(&admission.promised);
-            within_conditions &=
-                !outcome.perturbed && bounds.all(|(row, least)| row.service_lower >= *least);
+            // Near a waterfall, the log shows the bound at the certified rate only if that was chosen.
+            let mut bounds =
+                outcome.sensors.iter().zip(&certificate.success).zip(&certificate.rates);
+            within_conditions &= !outcome.perturbed
+                && bounds
+                    .all(|((row, least), rate)| row.service_lower >= *least && row.rate >= *rate);
             if within_conditions {
                 judged += 1;
                 assert_eq!(outcome.status, Status::Safe, "{network:?}\n{outcome:?}");
@@ -107,7 +111,7 @@ fn a_certified_cell_never_meets_an_empty_safe_set() {
     }
     assert!(
         certified > 60 && judged > 10_000,
-        "only {certified} cells and {judged} slots were judged"
+        "only {certified} networks and {judged} slots were judged"
     );
 }
 
@@ -125,6 +129,7 @@ fn safe_grants_are_safe_and_keep_the_theorem_on_any_channel() {
             Link {
                 snr_db: levels[sensor],
                 error_samples: error_within_epsilon(&network, &mut random) + stray,
+                spoiled: 0,
             }
         };
         cell_air::run(&network, 200, seed, link, |outcome| {
@@ -150,7 +155,7 @@ fn misses_and_waits(
 ) -> (Vec<u64>, Vec<u64>) {
     let network = Config::from_toml(config).unwrap().network;
     let [mut misses, mut waits, mut last] = [(); 3].map(|()| vec![0; network.sensors.len()]);
-    let link = |sensor, slot| Link { snr_db: snr_db(sensor, slot), error_samples: 0.0 };
+    let link = |sensor, slot| Link::at(snr_db(sensor, slot));
     cell_air::run(&network, slots, 1, link, |outcome| {
         for (sensor, row) in outcome.sensors.iter().enumerate() {
             misses[sensor] += u64::from(row.missed);
@@ -169,14 +174,14 @@ fn sensors_with(deadlines_ms: &[usize], keys: &str) -> String {
 }
 
 #[test]
-fn a_cell_at_nine_tenths_of_its_capacity_misses_nothing() {
+fn a_network_at_nine_tenths_of_its_capacity_misses_nothing() {
     let (misses, _) =
         misses_and_waits(&sensors_with(&[50, 60, 70, 90, 130, 170], ""), 3000, |_, _| 20.0);
     assert_eq!(misses, [0; 6]);
 }
 
 #[test]
-fn an_overloaded_cell_keeps_most_deadlines_and_starves_no_one() {
+fn an_overloaded_network_keeps_most_deadlines_and_starves_no_one() {
     let (misses, waits) =
         misses_and_waits(&sensors_with(&[40, 40, 50, 60, 90, 130], ""), 2000, |_, _| 20.0);
     assert!(misses.iter().filter(|misses| **misses < 20).count() >= 4, "{misses:?}");
@@ -214,7 +219,7 @@ fn static_tdma_carries_its_remainders() {
         sensors_with(&deadlines, "")
     );
     let mut cells = [0.0; 4];
-    let link = |_, _| Link { snr_db: 20.0, error_samples: 0.0 };
+    let link = |_, _| Link::at(20.0);
     cell_air::run(&Config::from_toml(&config).unwrap().network, 1000, 1, link, |outcome| {
         cells.iter_mut().zip(&outcome.sensors).for_each(|(sum, row)| *sum += row.cells as f64);
     });
@@ -231,7 +236,7 @@ fn static_tdma_carries_its_remainders() {
 fn the_guard_s_floors_do_not_throw_the_learner() {
     let mean_age_ms = |rules: &str| {
         let config = format!("[frame]\ncells = 1\n{rules}{}", sensors_with(&[50, 70, 90, 130], ""));
-        let (mut sum_ms, link) = (0.0, |_, _| Link { snr_db: 20.0, error_samples: 0.0 });
+        let (mut sum_ms, link) = (0.0, |_, _| Link::at(20.0));
         cell_air::run(&Config::from_toml(&config).unwrap().network, 4000, 1, link, |outcome| {
             sum_ms += outcome.sensors.iter().map(|row| row.measured_age_ms).sum::<f64>();
         });

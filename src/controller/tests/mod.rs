@@ -1,4 +1,5 @@
-//! Tests of the MAC's state machines, without threads or a radio.
+//! Tests of the controller's state machine, without threads or a radio.
 
 mod cell_air;
 mod decisions;
+mod promise;

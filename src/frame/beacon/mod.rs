@@ -6,7 +6,7 @@ mod format;
 use std::ops::Range;
 
 use freshair_radio::Complex32;
-use freshair_radio::phy::{Demodulator, Modulator, Pilot, Preamble};
+use freshair_radio::phy::{Demodulator, Modulator, Pilot, Preamble, Rate};
 
 use super::{Network, Plan, Slot};
 pub(crate) use format::Refusal;
@@ -19,6 +19,7 @@ const KEY: u32 = 0;
 pub(crate) struct BeaconWriter {
     codec: Codec,
     modulator: Modulator,
+    rate: Rate,
     bytes: Vec<u8>,
 }
 
@@ -27,6 +28,7 @@ impl BeaconWriter {
         let codec = Codec::new(network);
         Self {
             modulator: Modulator::new(cell_format(), Preamble::Beacon, KEY),
+            rate: network.layout.beacon_rate,
             bytes: vec![0; codec.shape.cells * CELL_BYTES],
             codec,
         }
@@ -35,7 +37,7 @@ impl BeaconWriter {
     /// Modulates the beacon of `slot` into the start of `out`.
     pub(crate) fn modulate(&mut self, slot: Slot, plan: Option<&Plan>, out: &mut [Complex32]) {
         self.codec.write(slot, plan, &mut self.bytes);
-        self.modulator.modulate(&self.bytes, out);
+        self.modulator.modulate_at(self.rate, &self.bytes, &mut [out]);
     }
 }
 
@@ -48,6 +50,7 @@ pub(crate) struct Beacon<'a> {
 pub(crate) struct BeaconReader {
     codec: Codec,
     demodulator: Demodulator,
+    rate: Rate,
     bytes: Vec<u8>,
     plan: Plan,
 }
@@ -57,6 +60,7 @@ impl BeaconReader {
         let codec = Codec::new(network);
         Self {
             demodulator: Demodulator::new(cell_format(), Preamble::Beacon, KEY, codec.shape.cells),
+            rate: network.layout.beacon_rate,
             bytes: Vec::with_capacity(codec.shape.cells * CELL_BYTES),
             plan: Plan::empty(&network.layout),
             codec,
@@ -75,7 +79,7 @@ impl BeaconReader {
         pilot: &Pilot,
     ) -> Result<Beacon<'_>, Refusal> {
         self.bytes.clear();
-        self.demodulator.queue(samples, pilot, self.codec.shape.cells);
+        self.demodulator.queue_at(&[samples], pilot, self.rate, self.codec.shape.cells);
         self.demodulator.decode(|position, cell| {
             if let Some(cell) = cell.filter(|_| self.bytes.len() == position * CELL_BYTES) {
                 self.bytes.extend_from_slice(cell);

@@ -14,7 +14,7 @@ use crate::record::RunFolder;
 const DATA: &str = "recording.sigmf-data";
 const META: &str = "recording.sigmf-meta";
 /// The version of our keys in the metadata.
-pub(crate) const FORMAT: u64 = 1;
+pub(crate) const FORMAT: u64 = 2;
 /// What closes the metadata. Each slot's annotations are written over it, and it is put back.
 const ENDING: &[u8] = b"\n]}\n";
 const SAMPLE_BYTES: usize = 8;
@@ -27,6 +27,9 @@ pub(crate) mod keys {
     /// On a beacon's annotation: its slot's guard time, and the cells that each sensor was to send.
     pub(crate) const GUARD: &str = "freshair:guard";
     pub(crate) const CELLS: &str = "freshair:cells";
+    /// Beside those, in a frame with several rates: each sensor's places and rate.
+    pub(crate) const PLACES: &str = "freshair:places";
+    pub(crate) const RATES: &str = "freshair:rates";
     /// On the annotation that marks the start of the run's slot 0.
     pub(crate) const ORIGIN: &str = "freshair:origin";
 }
@@ -145,6 +148,10 @@ impl Files {
             beacon[keys::GUARD] = plan.guard.into();
             beacon[keys::CELLS] =
                 plan.bursts(layout).map(|burst| &plan.indices[burst.cells]).collect();
+            if layout.graded {
+                beacon[keys::PLACES] = plan.grant.clone().into();
+                beacon[keys::RATES] = plan.rates.iter().map(|rate| rate.value()).collect();
+            }
             notes.push(beacon);
             for burst in plan.bursts(layout) {
                 let Some(pilot) = heard.pilots[burst.sensor] else { continue };
@@ -156,7 +163,7 @@ impl Files {
                 let from = start + burst.start as i64 + pilot.error_samples.round() as i64;
                 notes.push(note(
                     from,
-                    layout.format.burst_samples(burst.cells.len()),
+                    layout.format.burst_samples(burst.places),
                     &sensors[burst.sensor].name,
                     &comment,
                 ));

@@ -89,9 +89,7 @@ impl IqRecorder {
         (capture.slot, capture.lost, capture.origin) = (slot, lost, origin);
         capture.samples.copy_from_slice(samples);
         if let Some((plan, heard)) = decoded {
-            (capture.plan.slot, capture.plan.guard) = (plan.slot, plan.guard);
-            capture.plan.grant.clone_from(&plan.grant);
-            capture.plan.indices.clone_from(&plan.indices);
+            capture.plan.copy_from(plan);
             capture.heard.pilots.clone_from(&heard.pilots);
             capture.heard.cells.clone_from(&heard.cells);
         }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use freshair_radio::phy::Rate;
 use serde_json::Value;
 
 use crate::frame::{Network, Plan, Slot};
@@ -36,9 +37,20 @@ fn plan_in(annotation: &Value, slot: Slot, network: &Network) -> Option<Plan> {
     let layout = &network.layout;
     let guard = annotation[keys::GUARD].as_u64()? as usize;
     let cells: Vec<Vec<u16>> = serde_json::from_value(annotation[keys::CELLS].clone()).ok()?;
-    let (grant, indices) = (cells.iter().map(Vec::len).collect(), cells.concat());
+    let mut plan = Plan { slot, guard, indices: cells.concat(), ..Plan::empty(layout) };
+    plan.grant = cells.iter().map(Vec::len).collect();
+    if layout.graded {
+        plan.grant = serde_json::from_value(annotation[keys::PLACES].clone()).ok()?;
+        let rates: Vec<f64> = serde_json::from_value(annotation[keys::RATES].clone()).ok()?;
+        plan.rates = rates.into_iter().map(Rate::from_value).collect::<Option<_>>()?;
+    }
     let fits = guard <= layout.widest_guard()
-        && cells.len() == layout.sensors
-        && indices.len() <= layout.cells;
-    fits.then(|| Plan { slot, guard, grant, indices, ..Plan::empty(layout) })
+        && [cells.len(), plan.grant.len(), plan.rates.len()] == [layout.sensors; 3]
+        && plan
+            .grant
+            .iter()
+            .try_fold(layout.cells, |free, places| free.checked_sub(*places))
+            .is_some()
+        && plan.bursts(layout).all(|burst| burst.cells.len() == cells[burst.sensor].len());
+    fits.then_some(plan)
 }

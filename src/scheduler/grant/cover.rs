@@ -1,29 +1,43 @@
-//! Whole-cell grants against the safe set: whether one is safe, and how to make it so.
+//! Grants in whole places against the safe set: whether one is safe, and how to make it so.
+
+use freshair_radio::phy::Rate;
 
 use crate::scheduler::Service;
 
 /// A grant this close under a threshold meets it: the threshold's own rounding error.
 const ROUNDING: f64 = 1e-13;
 
-/// The safe set of one slot, counted in cells.
+/// The safe set of one slot, counted in places.
 #[derive(Clone, Copy)]
 pub(crate) struct CellSet<'a> {
     pub(crate) service: &'a Service,
     pub(crate) thresholds: &'a [f64],
-    /// M of each link.
+    /// M and ρ of each link.
     pub(crate) update_cells: &'a [usize],
+    pub(crate) rates: &'a [Rate],
     /// K.
     pub(crate) cells: usize,
 }
 
+/// The places' worth of news in `places`: whole cells only, and no repeats.
+pub(crate) fn useful_places(places: usize, rate: Rate, update_cells: usize) -> f64 {
+    rate.cells_in(places).min(update_cells) as f64 / rate.value()
+}
+
 impl CellSet<'_> {
+    /// The places that hold a whole update of `link`.
+    pub(crate) fn update_places(&self, link: usize) -> usize {
+        self.rates[link].places_for(self.update_cells[link])
+    }
+
     /// The refresh that `item` still lacks under `grant`; 0 if it is safe.
     pub(crate) fn deficit(&self, item: usize, grant: &[usize]) -> f64 {
         let least = self.thresholds[item];
         if least <= 0.0 {
             return 0.0;
         }
-        let useful = |link: usize| grant[link].min(self.update_cells[link]) as f64;
+        let useful =
+            |link: usize| useful_places(grant[link], self.rates[link], self.update_cells[link]);
         let refresh = (self.service.dot(item, useful) / self.cells as f64).min(1.0);
         if refresh >= least - ROUNDING { 0.0 } else { least - refresh }
     }
@@ -32,21 +46,23 @@ impl CellSet<'_> {
         (0..grant.len()).find(|&item| self.deficit(item, grant) > 0.0)
     }
 
-    /// The fewest further cells on one link that make `item` safe, as `(link, cells)`.
+    /// The fewest further places on one link that make `item` safe, as `(link, places)`.
     pub(crate) fn cheapest_cure(&self, item: usize, grant: &[usize]) -> Option<(usize, usize)> {
         let deficit = self.deficit(item, grant);
         if self.thresholds[item] > 1.0 + ROUNDING {
             return None;
         }
         let cures = self.service.row(item).filter_map(|(link, service)| {
-            let more = ((deficit - ROUNDING / 2.0) * self.cells as f64 / service).ceil().max(0.0);
-            let room = self.update_cells[link].saturating_sub(grant[link]);
-            (more <= room as f64).then_some((link, more as usize))
+            let (rate, short) = (self.rates[link], deficit - ROUNDING / 2.0);
+            let more = (short * self.cells as f64 * rate.value() / service).ceil().max(0.0);
+            let cells = rate.cells_in(grant[link]) as f64 + more;
+            (cells <= self.update_cells[link] as f64)
+                .then(|| (link, rate.places_for(cells as usize).saturating_sub(grant[link])))
         });
         cures.min_by_key(|&(link, more)| (more, link != item))
     }
 
-    /// Adds cells to `grant` until it is safe, and says whether that took no more than K in all.
+    /// Adds places to `grant` until it is safe, and says whether that took no more than K in all.
     ///
     /// For diagonal service, and for K = 1, a failure proves that there is no such grant.
     pub(crate) fn cover(&self, grant: &mut [usize], scores: &mut [f64]) -> bool {
@@ -62,7 +78,7 @@ impl CellSet<'_> {
         grant.iter().sum::<usize>() <= self.cells && self.first_unsafe(grant).is_none()
     }
 
-    /// Gives each cell to the link that brings the unsafe items furthest.
+    /// Gives each place to the link that brings the unsafe items furthest.
     fn cover_greedily(&self, grant: &mut [usize], scores: &mut [f64]) -> bool {
         for _ in grant.iter().sum::<usize>()..=self.cells {
             scores.fill(0.0);
@@ -74,7 +90,7 @@ impl CellSet<'_> {
                 }
                 safe = false;
                 let gains = (self.service.row(item))
-                    .filter(|&(link, _)| grant[link] < self.update_cells[link])
+                    .filter(|&(link, _)| grant[link] < self.update_places(link))
                     .map(|(link, service)| (link, (service / self.cells as f64).min(deficit)));
                 let best = gains.clone().map(|gain| gain.1).fold(0.0, f64::max);
                 if best == 0.0 {
@@ -91,7 +107,7 @@ impl CellSet<'_> {
         false
     }
 
-    /// Makes the full `grant` safe by moving cells towards `witness`, a safe grant of at most K.
+    /// Makes the full `grant` safe by moving places towards `witness`, a safe grant of at most K.
     /// Each move brings the two closer, so it ends within K moves.
     pub(crate) fn repair(&self, grant: &mut [usize], witness: &[usize], shares: &[f64]) {
         while let Some(item) = self.first_unsafe(grant) {

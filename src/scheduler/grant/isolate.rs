@@ -14,7 +14,7 @@ pub(super) fn keep_cheapest(set: &CellSet, grant: &mut [usize], costs: &mut Vec<
     costs.sort_unstable();
     let mut left = set.cells - grant.iter().sum::<usize>();
     for &(_, item) in costs.iter() {
-        // Cells given for an earlier item may have made this one cheaper.
+        // Places given for an earlier item may have made this one cheaper.
         if let Some((link, more)) = set.cheapest_cure(item, grant).filter(|cure| cure.1 <= left) {
             grant[link] += more;
             left -= more;
@@ -22,13 +22,13 @@ pub(super) fn keep_cheapest(set: &CellSet, grant: &mut [usize], costs: &mut Vec<
     }
 }
 
-/// Deals the cells that are left, in turn, to the working links whose items are still unsafe.
+/// Deals the places that are left, in turn, to the working links whose items are still unsafe.
 pub(super) fn catch_up(set: &CellSet, grant: &mut [usize]) {
     let mut left = set.cells - grant.iter().sum::<usize>();
     loop {
         let before = left;
         for link in 0..grant.len() {
-            let size = set.update_cells[link];
+            let size = set.update_places(link);
             let behind = left > 0 && grant[link] < size && set.deficit(link, grant) > 0.0;
             if behind
                 && set.service.get(link, link) * size as f64 / set.cells as f64 >= WORTH_CATCHING_UP

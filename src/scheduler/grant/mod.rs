@@ -1,9 +1,10 @@
-//! Grants: the shield's answer in whole cells, which must themselves lie in the safe set.
+//! Grants: the shield's answer in whole places, which must themselves lie in the safe set.
 
 pub(crate) mod cover;
 mod isolate;
 mod rounding;
 
+use freshair_radio::phy::Rate;
 use serde::{Deserialize, Serialize};
 
 use super::planner::Planner;
@@ -22,16 +23,20 @@ pub(crate) enum Fallback {
     Minimax,
 }
 
-/// A wish that `link` get at least `cells`.
+/// A wish that `link` get at least `places`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Floor {
     pub(crate) link: usize,
-    pub(crate) cells: usize,
+    pub(crate) places: usize,
 }
 
 /// What the caller wants of a grant beyond its safety.
 #[derive(Clone, Copy)]
 pub(crate) struct Wishes<'a> {
+    /// Each link's rate.
+    pub(crate) rates: &'a [Rate],
+    /// The places that each link is owed, at most K in all. They are granted whatever else happens.
+    pub(crate) owed: &'a [usize],
     /// Met in this order, each as far as a safe grant remains.
     pub(crate) floors: &'a [Floor],
     /// Met before any model deadline by the isolating fallback.
@@ -51,7 +56,7 @@ pub(crate) struct Granter {
     certified: Option<Vec<usize>>,
     /// n.
     pub(crate) grant: Vec<usize>,
-    /// At most K cells that meet the floors, and the safe set if any do.
+    /// At most K places that meet the floors, and the safe set if any do.
     witness: Vec<usize>,
     lower: Vec<usize>,
     upper: Vec<usize>,
@@ -101,9 +106,10 @@ impl Granter {
             service: situation.service,
             thresholds: situation.safe_set.thresholds,
             update_cells: &update_cells,
+            rates: wishes.rates,
             cells: self.cells,
         };
-        self.lower.fill(0);
+        self.lower.copy_from_slice(wishes.owed);
         let status = if !planner.shielded {
             self.unshielded(planner, &set, wishes)
         } else if self.find_witness(planner, &set, &situation.safe_set, wishes) {
@@ -123,7 +129,7 @@ impl Granter {
         Status::Unshielded
     }
 
-    /// Looks for a safe grant of at most K cells.
+    /// Looks for a safe grant of at most K places.
     fn find_witness(
         &mut self,
         planner: &mut Planner,
@@ -132,14 +138,14 @@ impl Granter {
         wishes: &Wishes,
     ) -> bool {
         let coupled = fluid.as_diagonal().is_none();
-        self.witness.fill(0);
+        self.witness.copy_from_slice(wishes.owed);
         if coupled && !wishes.floors.is_empty() {
             // The floors' cells may cover most items already, which leaves room for all of them.
             raise(&mut self.witness, wishes.floors, set.cells);
             if set.cover(&mut self.witness, &mut self.scores) {
                 return true;
             }
-            self.witness.fill(0);
+            self.witness.copy_from_slice(wishes.owed);
         }
         if set.cover(&mut self.witness, &mut self.scores) {
             return true;
@@ -151,15 +157,17 @@ impl Granter {
         let limited = fluid.within(&self.lower_shares, &self.upper_shares);
         let Planner { shield, proposal, action, .. } = planner;
         if shield.project(&limited, proposal, action) == Projection::Solved {
-            for (cells, share) in self.witness.iter_mut().zip(action.iter()) {
-                *cells = (share * set.cells as f64 + 1e-9) as usize;
+            for ((places, share), owed) in self.witness.iter_mut().zip(&*action).zip(wishes.owed) {
+                *places = ((share * set.cells as f64 + 1e-9) as usize).max(*owed);
             }
             if set.cover(&mut self.witness, &mut self.scores) {
                 return true;
             }
         }
-        self.lower.fill(0);
-        let certified = self.certified.as_ref().filter(|grant| set.first_unsafe(grant).is_none());
+        let certified = self.certified.as_ref().filter(|grant| {
+            set.first_unsafe(grant).is_none()
+                && grant.iter().zip(wishes.owed).all(|(n, owed)| n >= owed)
+        });
         certified.map(|grant| self.witness.copy_from_slice(grant)).is_some()
     }
 
@@ -174,9 +182,9 @@ impl Granter {
         if fluid.as_diagonal().is_some() {
             self.lower.copy_from_slice(&self.witness);
         } else {
-            self.lower.fill(0);
-            for &Floor { link, cells } in wishes.floors {
-                self.lower[link] = self.lower[link].max(cells.min(self.witness[link]));
+            self.lower.copy_from_slice(wishes.owed);
+            for &Floor { link, places } in wishes.floors {
+                self.lower[link] = self.lower[link].max(places.min(self.witness[link]));
             }
         }
         self.set_limits(set, Some(wishes.held));
@@ -200,7 +208,7 @@ impl Granter {
         wishes: &Wishes,
     ) -> Status {
         self.witness.fill(0);
-        self.lower.fill(0);
+        self.lower.copy_from_slice(wishes.owed);
         match self.fallback {
             Fallback::Minimax => {
                 self.set_limits(set, None);
@@ -232,7 +240,7 @@ impl Granter {
     fn set_limits(&mut self, set: &CellSet, held: Option<&[bool]>) {
         let is_held = |link: usize| held.is_some_and(|held| held[link]);
         for (link, upper) in self.upper.iter_mut().enumerate() {
-            let news = if is_held(link) { 0 } else { set.update_cells[link] };
+            let news = if is_held(link) { 0 } else { set.update_places(link) };
             let needed = if held.is_some() { self.witness[link] } else { 0 };
             *upper = news.max(self.lower[link]).max(needed);
         }
@@ -263,8 +271,10 @@ impl Granter {
     }
 
     fn round(&mut self, planner: &Planner, wishes: &Wishes) {
-        let limits = |link: usize| (self.lower[link], self.upper[link]);
-        self.rounding.round(&planner.action, self.cells, limits, wishes.urgency, &mut self.grant);
+        let Self { rounding, lower, upper, cells, grant, .. } = self;
+        rounding.pin_slow_links(&planner.action, *cells, wishes.rates, lower, upper);
+        let limits = |link: usize| (lower[link], upper[link]);
+        rounding.round(&planner.action, *cells, limits, wishes.urgency, grant);
     }
 }
 
@@ -272,7 +282,7 @@ impl Granter {
 fn raise(grant: &mut [usize], floors: &[Floor], cells: usize) {
     let mut left = cells.saturating_sub(grant.iter().sum());
     for floor in floors {
-        let more = floor.cells.saturating_sub(grant[floor.link]).min(left);
+        let more = floor.places.saturating_sub(grant[floor.link]).min(left);
         grant[floor.link] += more;
         left -= more;
     }

@@ -1,6 +1,8 @@
-//! Shares to whole cells, with the remainders carried from slot to slot.
+//! Shares to whole places, with the remainders carried from slot to slot.
 
-/// A link's debt or credit never passes this many cells, so one that was held at a limit does not
+use freshair_radio::phy::Rate;
+
+/// A link's debt or credit never passes this many places, so one that was held at a limit does not
 /// take the slot when it is let go.
 const MOST_CARRIED: f64 = 2.0;
 /// Claims closer than this are a tie.
@@ -8,12 +10,40 @@ const TIE: f64 = 1e-9;
 
 pub(super) struct Rounding {
     carried: Vec<f64>,
+    /// The places that each slow link has saved towards its next cell.
+    saved: Vec<f64>,
     claims: Vec<(i64, f64, usize)>,
 }
 
 impl Rounding {
     pub(super) fn new(sensors: usize) -> Self {
-        Self { carried: vec![0.0; sensors], claims: Vec::with_capacity(sensors) }
+        Self {
+            carried: vec![0.0; sensors],
+            saved: vec![0.0; sensors],
+            claims: Vec::with_capacity(sensors),
+        }
+    }
+
+    /// Narrows the limits of each link whose cells take several places to a whole number of cells,
+    /// where the limits still allow a full slot. Such a link saves its share until it buys a cell.
+    pub(super) fn pin_slow_links(
+        &mut self,
+        shares: &[f64],
+        cells: usize,
+        rates: &[Rate],
+        lower: &mut [usize],
+        upper: &mut [usize],
+    ) {
+        for (link, rate) in rates.iter().enumerate().filter(|(_, rate)| **rate < Rate::BASE) {
+            let others = |limits: &[usize]| limits.iter().sum::<usize>() - limits[link];
+            let most = upper[link].min(cells.saturating_sub(others(lower)));
+            let least = lower[link].max(cells.saturating_sub(others(upper)));
+            let wanted = self.saved[link] + shares[link] * cells as f64;
+            let places =
+                rate.places_for(rate.cells_in(((wanted + TIE) as usize).min(most))).max(least);
+            self.saved[link] = (wanted - places as f64).clamp(0.0, rate.places_for(1) as f64);
+            (lower[link], upper[link]) = (places, places);
+        }
     }
 
     /// Writes a grant of exactly `cells` within `limits(link)`, which must allow one.

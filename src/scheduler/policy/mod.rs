@@ -1,6 +1,7 @@
 //! Policies: who proposes each slot's shares.
 
 mod best_safe;
+mod edf;
 mod max_deficit;
 mod max_weight;
 mod oco;
@@ -17,6 +18,9 @@ use super::{Options, Shield, Situation};
 pub(crate) use oco::Schedule;
 pub use oco::StepSize;
 pub(crate) use static_shares::Static;
+
+/// A link that is expected to deliver less than this is out.
+pub(crate) const OUT_BELOW: f64 = 0.2;
 
 /// Proposes shares. Behind the shield, any proposal is made safe.
 pub trait Policy: Send {
@@ -63,6 +67,10 @@ pub enum PolicyKind {
     RoundRobin,
     /// Fixed shares, in proportion to the update's size over its deadline.
     Static,
+    /// The cells whose measured deadlines are earliest, passing over links that are out.
+    Edf,
+    /// The fixed shares with the least weighted mean age that still meet each deadline.
+    StaticWeighted,
 }
 
 /// What a built-in policy is made from.
@@ -85,6 +93,8 @@ impl PolicyKind {
             Self::MaxDeficit => "max-deficit",
             Self::RoundRobin => "round-robin",
             Self::Static => "static",
+            Self::Edf => "edf",
+            Self::StaticWeighted => "static-weighted",
         }
     }
 
@@ -102,6 +112,13 @@ impl PolicyKind {
             Self::MaxDeficit => Box::new(max_deficit::MaxDeficit(ranking)),
             Self::RoundRobin => Box::new(round_robin::RoundRobin::default()),
             Self::Static => Box::new(static_shares::Static::in_proportion(context.problem)),
+            Self::Edf => Box::new(edf::Edf::new(sensors)),
+            Self::StaticWeighted => {
+                let Problem { useful_shares, deadlines, weights, .. } = context.problem;
+                let least: Vec<f64> =
+                    useful_shares.iter().zip(deadlines).map(|(size, due)| size / due).collect();
+                Box::new(Static::weighted(useful_shares, &least, weights))
+            }
         }
     }
 }
