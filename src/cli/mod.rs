@@ -19,6 +19,7 @@ mod signals;
 mod study;
 mod sweep;
 mod table;
+mod traces;
 
 use std::io::Write;
 use std::process::ExitCode;

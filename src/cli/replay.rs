@@ -15,24 +15,27 @@ use crate::RunError;
 use crate::config::{Config, ConfigError};
 use crate::controller::{Heard, HeardCell};
 use crate::frame::{Network, Plan, Slot};
-use crate::input::sigmf::Recording;
+use crate::input::recording::{Datatype, Recording, Told};
 use crate::record::iq::{self, keys};
-use crate::runtime::replay::Replay;
+use crate::runtime::replay::{Replay, ReplayCounts};
 
 /// The version of the files that a replay writes.
 const FORMAT: u32 = 1;
+/// The ratios of a recording's rate to the frame's that a replay takes.
+const STEPS: std::ops::RangeInclusive<f64> = 1.0 / 64.0..=1024.0;
 const CELLS: &str = "cells.csv";
 const COUNTS: &str = "replay.json";
 
 const EXAMPLES: &str = "\
 Examples:
   freshair replay runs/first/recording.sigmf-meta --out replayed
-  freshair replay sniffed.sigmf-meta --config cell.toml --out replayed";
+  freshair replay sniffed.sigmf-meta --config network.toml --out replayed
+  freshair replay sniffed.iq --sample-rate 10e6 --datatype ci16_le --out replayed";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct ReplayArgs {
-    /// A SigMF recording, or a run folder that holds one
+    /// A SigMF recording or archive, a raw IQ file, or a run folder that holds a recording
     recording: PathBuf,
     /// The config of the frame [default: the one in the recording, else the built-in cell's]
     #[arg(long)]
@@ -40,6 +43,12 @@ pub(super) struct ReplayArgs {
     /// The folder for cells.csv and replay.json
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Samples a second, for a raw file [default: the metadata's]
+    #[arg(long, value_name = "HZ", value_parser = sample_rate)]
+    sample_rate: Option<f64>,
+    /// SigMF's name for the samples, such as ci16_le [default: the metadata's, or by the file's ending]
+    #[arg(long, value_name = "TYPE", value_parser = Datatype::parse)]
+    datatype: Option<Datatype>,
     #[command(flatten)]
     overrides: Overrides,
 }
@@ -58,13 +67,17 @@ pub(super) fn replay(args: &ReplayArgs) -> Outcome {
     } else {
         args.recording.clone()
     };
-    let recording = Recording::open(&path)?;
+    let names = ["--sample-rate", "--datatype"];
+    let told = Told { sample_rate: args.sample_rate, datatype: args.datatype, names };
+    let recording = Recording::open(&path, told)?;
     let config = config_for(args, &path, &recording)?;
-    if let Some(rate) = recording.sample_rate.filter(|rate| *rate != config.radio.sample_rate) {
-        tracing::warn!(
-            "the recording has {rate} samples a second and the config {}; cells are found only at the rate they were sent at",
-            config.radio.sample_rate
-        );
+    let (rate, own) = (recording.sample_rate, config.radio.sample_rate);
+    if !STEPS.contains(&recording.step_for(own)) {
+        let cause = format!("its rate is too far from the config's {own}; give --sample-rate");
+        return Err(ConfigError::new(path.display(), cause).into());
+    }
+    if let Some(rate) = rate.filter(|rate| *rate != own) {
+        tracing::info!("resampling from {rate} to the config's {own} samples a second");
     }
     if let Some(name) = [CELLS, COUNTS].iter().find(|name| args.out.join(name).exists()) {
         return Err(ConfigError::new(
@@ -98,6 +111,9 @@ pub(super) fn replay(args: &ReplayArgs) -> Outcome {
     if let Some(refusal) = &counts.refusal {
         tracing::warn!("{} beacons were not of this config: {refusal}", counts.refused_beacons);
     }
+    if counts.beacons == 0 && counts.refusal.is_none() {
+        tracing::warn!("no beacon was found: {}", why_no_beacon(&counts, rate, network));
+    }
     let mut table = Table::new(&["sensor", "pilots", "cells planned", "cells delivered"]);
     for sensor in sensors.iter().filter(|_| counts.beacons + delivered > 0) {
         let figures = [sensor.pilots, sensor.cells_planned, sensor.cells_delivered]
@@ -112,6 +128,40 @@ pub(super) fn replay(args: &ReplayArgs) -> Outcome {
         counts.beacons,
         wrote.display()
     ))
+}
+
+fn sample_rate(text: &str) -> Result<f64, &'static str> {
+    let rate = text.parse().ok().filter(|rate| (1.0..=1e10).contains(rate));
+    rate.ok_or("it must be a number of samples a second, such as 2.5e6")
+}
+
+/// The likeliest cause, for a recording at `rate`.
+fn why_no_beacon(counts: &ReplayCounts, rate: Option<f64>, network: &Network) -> String {
+    let layout = &network.layout;
+    let (own, step) = (layout.sample_rate, rate.map_or(1.0, |rate| rate / layout.sample_rate));
+    if (counts.samples as f64) < step * layout.slot_samples as f64 {
+        "the recording is shorter than one slot".into()
+    } else if counts.peak == 0.0 {
+        "every sample is 0".into()
+    } else if !(1e-12..1e12).contains(&counts.peak) {
+        format!(
+            "the samples reach {:.0e}, so the datatype or its byte order may be wrong",
+            counts.peak
+        )
+    } else if step < 0.85 {
+        format!(
+            "the recording is narrower than a network at {own} samples a second; is that its rate?"
+        )
+    } else if counts.damaged_beacons > 0 {
+        "there are pilots, but what follows them is too weak or of another frame; check --config"
+            .into()
+    } else {
+        let untold = if rate.is_none() { "the recording has that rate too, " } else { "" };
+        format!(
+            "check that the network ran at {own} samples a second (--config), {untold}the receiver \
+             was tuned to its centre, and I and Q are not swapped"
+        )
+    }
 }
 
 fn config_for(

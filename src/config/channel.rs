@@ -5,7 +5,7 @@ use std::sync::Arc;
 use freshair_radio::mock::ChannelSpec;
 
 use super::section::{Result, Section};
-use crate::input::trace;
+use super::trace;
 
 pub(super) const KEYS: &[&str] = &[
     "snr_db",
@@ -18,6 +18,10 @@ pub(super) const KEYS: &[&str] = &[
     "blocked_ms",
     "trace",
     "column",
+    "row",
+    "where",
+    "time_column",
+    "time_unit",
     "period_ms",
     "offset_db",
 ];
@@ -54,16 +58,18 @@ pub(super) fn read(section: &mut Section) -> Result<ChannelSpec> {
     })?;
     spec.blocked_ms = blocked.unwrap_or_default().into_iter().map(<(f64, f64)>::from).collect();
 
-    match read_trace(section)? {
-        Some(mut levels) => {
-            let offset_db = section.number("offset_db", -1000.0..=1000.0, 0.0)? as f32;
-            levels.iter_mut().for_each(|level| *level += offset_db);
-            spec.trace_db = Some(Arc::from(levels));
-            spec.trace_period_ms = section.number("period_ms", 1e-3..=3.6e6, 10.0)?;
+    match trace::read(section, 10.0)? {
+        Some(mut trace) => {
+            trace.add_offset(section.number("offset_db", -1000.0..=1000.0, 0.0)?);
+            spec.trace_db = Some(Arc::from(trace.levels));
+            spec.trace_period_ms = trace.period_ms;
+            section.traces.push(trace.note);
         }
         None => {
-            if let Some(key) =
-                ["column", "period_ms", "offset_db"].iter().find(|key| section.raw(key).is_some())
+            if let Some(key) = trace::KEYS
+                .iter()
+                .chain(&["period_ms", "offset_db"])
+                .find(|key| section.raw(key).is_some())
             {
                 return Err(section.error(
                     key,
@@ -73,11 +79,4 @@ pub(super) fn read(section: &mut Section) -> Result<ChannelSpec> {
         }
     }
     Ok(spec)
-}
-
-/// The readings that the keys `trace` and `column` name.
-pub(super) fn read_trace(section: &mut Section) -> Result<Option<Vec<f32>>> {
-    let Some(file) = section.file("trace", "levels.csv")? else { return Ok(None) };
-    let column = section.text("column", "snr")?;
-    trace::read(&file, column.as_deref()).map(Some).map_err(|cause| section.error("trace", cause))
 }

@@ -9,6 +9,7 @@ mod rules;
 mod section;
 mod sensor;
 mod source;
+mod trace;
 mod trial;
 
 use std::path::Path;
@@ -25,6 +26,7 @@ pub(crate) use radio::Realtime;
 use section::Section;
 pub(crate) use sensor::Wiring;
 use source::Source;
+pub(crate) use trace::TraceNote;
 
 /// The version of the config format.
 const FORMAT: u64 = 1;
@@ -69,6 +71,7 @@ pub struct Config {
     /// The most by which the mock shifts a local burst. The controller is never told.
     pub(crate) mock_jitter_samples: usize,
     pub(crate) join_wait_ms: f64,
+    pub(crate) traces: Vec<TraceNote>,
 }
 
 impl Config {
@@ -183,6 +186,7 @@ impl Config {
             rules,
         };
         frame::check_deadlines(&source, &network)?;
+        let traces = std::mem::take(&mut root.traces);
         let resolved = root.into_resolved();
         let join_wait_ms = frame.join_wait_ms;
         Ok(Self {
@@ -196,6 +200,7 @@ impl Config {
             wiring,
             mock_jitter_samples,
             join_wait_ms,
+            traces,
         })
     }
 

@@ -8,8 +8,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
-use super::ConfigError;
 use super::source::{Source, Step};
+use super::{ConfigError, TraceNote};
 use crate::input::suggest;
 
 pub(super) type Result<T> = std::result::Result<T, ConfigError>;
@@ -21,6 +21,8 @@ pub(super) struct Section<'a> {
     path: Vec<Step>,
     table: &'a Table,
     resolved: Table,
+    /// The traces that this table and those within it have read.
+    pub(super) traces: Vec<TraceNote>,
 }
 
 impl<'a> Section<'a> {
@@ -31,7 +33,7 @@ impl<'a> Section<'a> {
 
     /// Refuses unknown keys first: a misspelt key is the likeliest cause of any other error.
     fn open(source: &'a Source, path: Vec<Step>, table: &'a Table, keys: &[&str]) -> Result<Self> {
-        let section = Self { source, path, table, resolved: Table::new() };
+        let section = Self { source, path, table, resolved: Table::new(), traces: Vec::new() };
         match table.keys().find(|key| !keys.contains(&key.as_str())) {
             Some(key) => {
                 Err(section
@@ -43,6 +45,11 @@ impl<'a> Section<'a> {
 
     pub(super) fn path_to(&self, key: &str) -> Vec<Step> {
         [self.path.as_slice(), &[Step::Key(key.into())]].concat()
+    }
+
+    /// This table, as `--set` names it.
+    pub(super) fn key(&self) -> String {
+        self.source.key_of(&self.path)
     }
 
     pub(super) fn error(&self, key: &str, cause: impl ToString) -> ConfigError {
@@ -93,6 +100,7 @@ impl<'a> Section<'a> {
         };
         let mut section = Self::open(self.source, self.path_to(key), table, keys)?;
         let value = read(&mut section)?;
+        self.traces.append(&mut section.traces);
         if !section.resolved.is_empty() {
             self.resolve(key, section.resolved);
         }
@@ -109,16 +117,18 @@ impl<'a> Section<'a> {
         let Some(value) = self.table.get(key) else { return Ok(Vec::new()) };
         let wrong =
             || self.error(key, format!("it must be a list of tables; head each with [[{key}]]"));
-        let (mut values, mut resolved) = (Vec::new(), Vec::new());
+        let (mut values, mut resolved, mut traces) = (Vec::new(), Vec::new(), Vec::new());
         for (index, item) in value.as_array().ok_or_else(wrong)?.iter().enumerate() {
             let table = item.as_table().ok_or_else(wrong)?;
             let path = [self.path_to(key), vec![Step::Index(index)]].concat();
             let present: Vec<&str> = table.keys().map(String::as_str).collect();
             let mut section = Self::open(self.source, path, table, keys.unwrap_or(&present))?;
             values.push(read(&mut section)?);
+            traces.append(&mut section.traces);
             resolved.push(section.resolved);
         }
         self.resolve(key, resolved);
+        self.traces.append(&mut traces);
         Ok(values)
     }
 

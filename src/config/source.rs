@@ -134,8 +134,8 @@ impl Source {
         (line, false)
     }
 
-    /// An error at `path`: the file and line, or `--set`, and the key as `--set` would name it.
-    pub(super) fn error(&self, path: &[Step], cause: impl ToString) -> ConfigError {
+    /// The key at `path`, as `--set` would name it.
+    pub(super) fn key_of(&self, path: &[Step]) -> String {
         let names = self.sensor_names();
         let mut keys: Vec<String> = Vec::new();
         for step in path {
@@ -149,7 +149,12 @@ impl Source {
                 },
             });
         }
-        let (name, key) = (&self.name, keys.join("."));
+        keys.join(".")
+    }
+
+    /// An error at `path`: the file and line, or `--set`, and the key.
+    pub(super) fn error(&self, path: &[Step], cause: impl ToString) -> ConfigError {
+        let (name, key) = (&self.name, self.key_of(path));
         let place = match self.line(path).0 {
             _ if self.is_overridden(path) => format!("{name}: --set {key}"),
             Some(line) => format!("{name}:{line}: {key}"),

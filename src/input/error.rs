@@ -23,11 +23,30 @@ pub(crate) fn nearest<'a>(given: &str, known: impl Iterator<Item = &'a str>) -> 
 
 /// "did you mean ...?" if one of `known` is near, else the list of them.
 pub(crate) fn suggest<'a>(given: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
-    const MOST_LISTED: usize = 24;
-    if let Some(name) = nearest(given, known.clone()) {
-        return format!("did you mean `{}`?", name.escape_debug());
+    match nearest(given, known.clone()) {
+        Some(name) => format!("did you mean `{}`?", brief(name)),
+        None => format!("use one of: {}", listed(known)),
     }
-    let names: Vec<String> =
-        known.take(MOST_LISTED).map(|name| name.escape_debug().to_string()).collect();
-    format!("use one of: {}", names.join(", "))
+}
+
+/// The start of a user's text, safe to quote in a message.
+pub(super) fn brief(text: &str) -> String {
+    const MOST_CHARACTERS: usize = 48;
+    match text.char_indices().nth(MOST_CHARACTERS) {
+        Some((end, _)) => format!("{}...", text[..end].escape_debug()),
+        None => text.escape_debug().to_string(),
+    }
+}
+
+/// As many of `names` as fit in a few lines.
+pub(super) fn listed<'a>(mut names: impl Iterator<Item = &'a str>) -> String {
+    const ENOUGH_BYTES: usize = 240;
+    let mut list = names.next().map(brief).unwrap_or_default();
+    while let Some(name) = names.next() {
+        if list.len() > ENOUGH_BYTES {
+            return format!("{list} and {} more", names.count() + 1);
+        }
+        list = format!("{list}, {}", brief(name));
+    }
+    list
 }

@@ -22,7 +22,7 @@ const SAMPLE_BYTES: usize = 8;
 /// The keys of the `freshair` extension that a replay reads.
 pub(crate) mod keys {
     /// Global: the version of these keys, and the config of the frame.
-    pub(crate) const FORMAT: &str = crate::input::sigmf::FORMAT_KEY;
+    pub(crate) const FORMAT: &str = crate::input::recording::FORMAT_KEY;
     pub(crate) const CONFIG: &str = "freshair:config";
     /// On a beacon's annotation: its slot's guard time, and the cells that each sensor was to send.
     pub(crate) const GUARD: &str = "freshair:guard";

@@ -9,7 +9,7 @@ use freshair_radio::Complex32;
 use crate::config::ConfigError;
 use crate::controller::{Heard, Listener};
 use crate::frame::{BEACON_START, BeaconReader, Network, Plan, Refusal, Slot};
-use crate::input::sigmf::Recording;
+use crate::input::recording::Recording;
 use crate::record::iq::keys;
 use notes::Notes;
 
@@ -20,7 +20,15 @@ const LOST_BEACONS: u32 = 16;
 #[derive(Debug, Clone, Default, serde::Serialize)]
 pub(crate) struct ReplayCounts {
     pub(crate) samples: u64,
+    /// Those of them that the recording says were lost.
+    pub(crate) missing_samples: u64,
     pub(crate) beacons: u64,
+    /// Pilots that no readable beacon followed.
+    #[serde(skip)]
+    pub(crate) damaged_beacons: u64,
+    /// The largest I or Q that was read.
+    #[serde(skip)]
+    pub(crate) peak: f32,
     /// Beacons of another network, and why the last was refused.
     pub(crate) refused_beacons: u64,
     pub(crate) refusal: Option<String>,
@@ -44,7 +52,10 @@ pub(crate) struct Replay<'a> {
 }
 
 impl<'a> Replay<'a> {
-    pub(crate) fn new(network: &'a Network, recording: Recording) -> Self {
+    pub(crate) fn new(network: &'a Network, mut recording: Recording) -> Self {
+        // A longer gap loses the beacon just the same, and the next one tells its own slot.
+        let longest_gap = f64::from(2 * LOST_BEACONS) * network.layout.slot_samples as f64;
+        recording.play_at(network.layout.sample_rate, longest_gap);
         let on_grid = recording.metadata["global"][keys::FORMAT].is_u64();
         Self {
             network,
@@ -53,7 +64,11 @@ impl<'a> Replay<'a> {
             } else {
                 Notes::default()
             },
-            counts: ReplayCounts { samples: recording.length, ..ReplayCounts::default() },
+            counts: ReplayCounts {
+                samples: recording.length,
+                missing_samples: recording.missing,
+                ..ReplayCounts::default()
+            },
             recording,
             on_grid,
             reader: BeaconReader::new(network),
@@ -123,7 +138,10 @@ impl<'a> Replay<'a> {
                 self.notes.plans.extend(beacon.plan.map(|plan| (plan.slot, plan.clone())));
                 Some((beacon.slot, pilot.start.round() as usize))
             }
-            Err(Refusal::Damaged) => None,
+            Err(Refusal::Damaged) => {
+                self.counts.damaged_beacons += 1;
+                None
+            }
             Err(refusal) => {
                 self.counts.refused_beacons += 1;
                 self.counts.refusal = Some(refusal.to_string());
@@ -137,6 +155,11 @@ impl<'a> Replay<'a> {
         let kept = self.window.len() - samples;
         let read = self.recording.read(&mut self.window[kept..])?;
         self.window[kept + read..].fill(Complex32::ZERO);
+        if self.counts.beacons == 0 {
+            let parts =
+                self.window[kept..].iter().map(|sample| sample.re.abs().max(sample.im.abs()));
+            self.counts.peak = parts.fold(self.counts.peak, f32::max);
+        }
         self.filled = self.filled.saturating_sub(samples) + read;
         Ok(())
     }
