@@ -43,6 +43,8 @@ mod cli;
 mod config;
 mod controller;
 mod frame;
+#[cfg(test)]
+mod fuzz;
 mod input;
 mod link;
 mod node;

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::args::Overrides;
 use super::output::{Exit, Outcome, print};
 use super::table::Table;
+use super::traces;
 use crate::analysis::check::{Assessment, overload};
 use crate::config::Config;
 use crate::frame::{Layout, Network};
@@ -35,13 +36,16 @@ pub(super) struct CheckArgs {
 pub(super) fn check(args: &CheckArgs) -> Outcome {
     let config = args.overrides.load(&args.config)?;
     crate::runtime::air::check_mock(&config)?;
-    let (network, assessment) = (&config.network, Assessment::of(&config));
+    let (network, mut assessment) = (&config.network, Assessment::of(&config));
+    assessment.warnings.splice(..0, traces::warnings(&config));
     let needed = Layout::guard_needed(assessment.jitter_samples);
     let guard = needed.min(network.layout.widest_guard());
     print(&match args.json {
-        true => format!("{:#}\n", as_json(network, guard, &assessment)),
+        true => format!("{:#}\n", as_json(&config, guard, &assessment)),
         false => format!(
-            "{}\n{}\n{}",
+            "{}{}{}\n{}\n{}",
+            traces::describe(&config),
+            if config.traces.is_empty() { "" } else { "\n" },
             frame_table(network, guard),
             timing_table(network),
             admission_text(network, &assessment)
@@ -96,8 +100,9 @@ fn timing_parts(network: &Network) -> [(&'static str, &'static str, f64); 4] {
     .map(|(key, what, samples)| (key, what, layout.milliseconds(samples as i64)))
 }
 
-fn as_json(network: &Network, guard: usize, assessment: &Assessment) -> Value {
-    let mut all = json!(assessment);
+fn as_json(config: &Config, guard: usize, assessment: &Assessment) -> Value {
+    let (network, mut all) = (&config.network, json!(assessment));
+    all["traces"] = json!(config.traces);
     all["format"] = FORMAT.into();
     // JSON has no infinity, and a script will compare this with 1.
     all["load"] = assessment.load.min(DEAD_LOAD).into();

@@ -9,6 +9,7 @@ mod devices;
 mod init;
 mod live;
 mod logging;
+mod metrics;
 mod node;
 mod output;
 mod progress;
@@ -39,7 +40,7 @@ Examples:
   freshair report runs/first --out first.html
 
 Exit status: 0 done (missed deadlines are results), 1 failed while running, 2 bad input,
-3 a negative verdict of check or audit.";
+3 a negative verdict of check or audit, or a run that is worse than its [expect].";
 
 /// Keeps deadlines on the age of sensor data over one shared radio uplink
 #[derive(Parser)]

@@ -8,7 +8,7 @@ use crate::RunError;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Exit {
     Done = 0,
-    /// `check` or `audit` says no.
+    /// `check` or `audit` says no, or a run is worse than expected.
     NegativeVerdict = 3,
 }
 

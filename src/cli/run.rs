@@ -1,5 +1,6 @@
 //! `freshair run`.
 
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::thread;
 
@@ -7,18 +8,19 @@ use clap::Args;
 
 use super::args::{ClockArg, Overrides, seed_parser, slots_parser};
 use super::check::warn_if_overloaded;
-use super::output::{Outcome, print};
+use super::output::{Exit, Outcome, print};
 use super::signals::stop_flag;
 use super::table::Table;
-use super::{live, progress};
-use crate::record::{RunFolder, Stage};
+use super::{live, metrics, progress, traces};
+use crate::record::{RunFolder, RunLog, Stage, folder};
 use crate::{Config, Run, RunError, Stopped, Summary};
 
 const EXAMPLES: &str = "\
 Examples:
   freshair run
   freshair run cell.toml --clock virtual --slots 20000 --seed 7 --out runs/seven
-  freshair run cell.toml --set scheduler.policy=static --set scheduler.shield=false";
+  freshair run cell.toml --set scheduler.policy=static --set scheduler.shield=false
+  freshair run --set expect.miss_rate=0.001 --json --metrics 9464";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -44,6 +46,12 @@ pub(super) struct RunArgs {
     /// Also write the received samples, as SigMF: 8 bytes a sample
     #[arg(long)]
     record: bool,
+    /// Print summary.json in place of the tables
+    #[arg(long)]
+    json: bool,
+    /// Serve Prometheus metrics at /metrics: on this port of loopback, or at ADDRESS:PORT
+    #[arg(long, value_name = "PORT", value_parser = metrics::address)]
+    metrics: Option<SocketAddr>,
     #[command(flatten)]
     overrides: Overrides,
 }
@@ -52,7 +60,15 @@ pub(super) fn run(args: &RunArgs) -> Outcome {
     let mut config = Config::load_with(args.config.as_deref(), &args.overrides.assignments)?;
     config.slots = args.slots.or(config.slots);
     config.seed = args.seed.unwrap_or(config.seed);
+    traces::describe(&config).lines().for_each(|line| tracing::info!("{line}"));
+    traces::warnings(&config).iter().for_each(|warning| tracing::warn!("{warning}"));
     warn_if_overloaded(&config);
+    warn_of_lost_policy(args, &config);
+    let expect = config.expect;
+    if expect.total_p99_ms.is_some() && matches!(args.clock, ClockArg::Virtual) {
+        tracing::warn!("on the virtual clock, total_p99_ms includes the mock's own computing");
+    }
+    let server = args.metrics.map(metrics::Server::bind).transpose()?;
     let out = args.out.clone().unwrap_or_else(|| RunFolder::next_in(Path::new("runs")));
     let stop = stop_flag()?;
     let mut run = Run::new(config).clock(args.clock.into()).out(&out).stop_on(stop.clone());
@@ -60,21 +76,45 @@ pub(super) fn run(args: &RunArgs) -> Outcome {
     let (network, watch, slots) = (run.config.network.clone(), run.watch.clone(), run.config.slots);
     let summary = thread::scope(|scope| {
         let (_running, done) = crossbeam_channel::bounded(0);
+        let (network, watch) = (&network, &watch);
+        if let Some(server) = server {
+            let done = done.clone();
+            scope.spawn(move || server.serve(network, watch, &done));
+        }
         scope.spawn(move || {
             if let Some(Err(error)) =
-                args.live.then(|| live::show(&network, &watch, slots, &stop, &done))
+                args.live.then(|| live::show(network, watch, slots, &stop, &done))
             {
                 tracing::warn!("no live view: {error}");
             }
-            progress::show(&watch, slots, &done);
+            progress::show(watch, slots, &done);
         });
         run.execute()
     })?;
-    let exit = print(&describe(&summary, &out))?;
-    if summary.errors.is_empty() {
-        Ok(exit)
-    } else {
-        Err(RunError::Failed(summary.errors.join("\n")))
+    print(&match args.json {
+        true => serde_json::to_string_pretty(&summary).map_err(std::io::Error::from)? + "\n",
+        false => describe(&summary, &out),
+    })?;
+    if args.json {
+        tracing::info!("Run folder: {}", out.display());
+    }
+    let unmet = expect.unmet(&summary);
+    unmet.iter().for_each(|sentence| tracing::error!("{sentence}"));
+    if !summary.errors.is_empty() {
+        return Err(RunError::Failed(summary.errors.join("\n")));
+    }
+    Ok(if unmet.is_empty() { Exit::Done } else { Exit::NegativeVerdict })
+}
+
+/// In a folder of format 1, only the manifest knows that the policy was the user's own.
+fn warn_of_lost_policy(args: &RunArgs, config: &Config) {
+    let saved = args.config.as_deref().filter(|path| path.ends_with(folder::CONFIG));
+    let log = saved.and_then(|path| RunLog::open(path.parent()?).ok());
+    if log.is_some_and(|log| log.manifest.format == 1 && log.manifest.policy.is_none()) {
+        let name = config.name();
+        tracing::warn!(
+            "the run of {name} had a policy of the user's own, so this does not repeat it"
+        );
     }
 }
 

@@ -201,3 +201,19 @@ pub(super) fn check_deadlines(source: &Source, network: &Network) -> Result<()> 
     }
     Ok(())
 }
+
+/// A transmitter takes a stamp that is over a second ahead for a fault of its clock, and drops it.
+pub(super) fn check_reach(source: &Source, network: &Network) -> Result<()> {
+    const MOST_AHEAD_MS: f64 = 1000.0;
+    let Network { layout, pipeline, .. } = network;
+    let ahead_ms = layout.milliseconds(((pipeline.send_delay - 1) * layout.slot_samples) as i64);
+    if ahead_ms <= MOST_AHEAD_MS {
+        return Ok(());
+    }
+    let key = if pipeline.send_delay > 2 { "lead_ms" } else { "slot_ms" };
+    let cause = format!(
+        "frames would go to the radio {ahead_ms} ms ahead, and it takes none over {MOST_AHEAD_MS} ms \
+         ahead; shorten slot_ms, lead_ms or compute_ms"
+    );
+    Err(source.error(&["frame", key].map(|key| super::source::Step::Key(key.into())), cause))
+}

@@ -2,6 +2,7 @@
 
 pub(crate) mod calibration;
 mod channel;
+mod expect;
 mod frame;
 mod mock;
 mod radio;
@@ -22,6 +23,7 @@ pub use crate::input::ConfigError;
 use crate::input::{suggest, text};
 use crate::link::Ladder;
 use calibration::Calibration;
+pub(crate) use expect::Expect;
 pub(crate) use radio::Realtime;
 use section::Section;
 pub(crate) use sensor::Wiring;
@@ -43,6 +45,7 @@ const KEYS: &[&str] = &[
     "estimator",
     "mock",
     "realtime",
+    "expect",
     "sensor",
 ];
 /// The four-sensor mock network that runs when no config is given, and that `init` writes.
@@ -71,6 +74,7 @@ pub struct Config {
     /// The most by which the mock shifts a local burst. The controller is never told.
     pub(crate) mock_jitter_samples: usize,
     pub(crate) join_wait_ms: f64,
+    pub(crate) expect: Expect,
     pub(crate) traces: Vec<TraceNote>,
 }
 
@@ -156,6 +160,7 @@ impl Config {
             root.table("mock", mock::KEYS, |section| mock::read(section, sample_rate))?;
         radio.mock = mock;
         let realtime = root.table("realtime", radio::REALTIME_KEYS, radio::read_realtime)?;
+        let expect = root.table("expect", expect::KEYS, expect::read)?;
         let context = sensor::Context {
             sample_rate,
             frequency: radio.frequency.unwrap_or(MOCK_FREQUENCY),
@@ -186,6 +191,7 @@ impl Config {
             rules,
         };
         frame::check_deadlines(&source, &network)?;
+        frame::check_reach(&source, &network)?;
         let traces = std::mem::take(&mut root.traces);
         let resolved = root.into_resolved();
         let join_wait_ms = frame.join_wait_ms;
@@ -200,6 +206,7 @@ impl Config {
             wiring,
             mock_jitter_samples,
             join_wait_ms,
+            expect,
             traces,
         })
     }
@@ -207,6 +214,21 @@ impl Config {
     /// The file that it came from, for messages.
     pub(crate) fn name(&self) -> &str {
         &self.source.name
+    }
+
+    /// Makes the saved config say that a policy of the caller's own ran. Refuses a config that says
+    /// so when there is none.
+    pub(crate) fn settle_policy(&mut self, is_own: bool) -> Result<(), ConfigError> {
+        let policy = &mut self.resolved["scheduler"]["policy"];
+        if is_own {
+            *policy = rules::OWN_POLICY.into();
+        } else if policy.as_str() == Some(rules::OWN_POLICY) {
+            let cause = "it stands for a policy of the user's own, which a config cannot hold; pass \
+                         it to `Run::policy` again, or try --set scheduler.policy=oco";
+            let key = ["scheduler", "policy"].map(|key| source::Step::Key(key.into()));
+            return Err(self.source.error(&key, cause));
+        }
+        Ok(())
     }
 
     /// The config with every default, its seed and its length filled in. It runs as it is.

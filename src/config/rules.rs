@@ -10,13 +10,16 @@ use crate::scheduler::{Options, PolicyKind, Solver, StepSize};
 const KEYS: &[&str] =
     &["policy", "shield", "guard", "fallback", "solver", "epsilon", "step_size", "outcome_wise"];
 
+/// What a run saves as `policy` when the caller gave one.
+pub(super) const OWN_POLICY: &str = "own";
+
 pub(super) fn read(root: &mut Section) -> Result<Rules> {
     let risk =
         root.table("estimator", &["risk"], |section| section.number("risk", 1e-6..=0.5, 0.01))?;
     root.table("scheduler", KEYS, |section| {
         Ok(Rules {
             options: Options {
-                policy: section.choice("policy", PolicyKind::Oco)?,
+                policy: read_policy(section)?,
                 shield: section.flag("shield", true)?,
                 solver: section.choice("solver", Solver::Fast)?,
                 step_size: section.choice("step_size", StepSize::Anytime)?,
@@ -29,6 +32,14 @@ pub(super) fn read(root: &mut Section) -> Result<Rules> {
             risk,
         })
     })
+}
+
+fn read_policy(section: &mut Section) -> Result<PolicyKind> {
+    if section.raw("policy").and_then(Value::as_str) == Some(OWN_POLICY) {
+        section.resolve("policy", OWN_POLICY);
+        return Ok(PolicyKind::Oco);
+    }
+    section.choice("policy", PolicyKind::Oco)
 }
 
 fn read_epsilon(section: &mut Section) -> Result<Epsilon> {

@@ -9,6 +9,7 @@ use crate::frame::cell::Header;
 use crate::frame::{
     ANY_INDEX, BEACON_START, BeaconReader, BeaconWriter, Network, Plan, Slot, Stamp,
 };
+use crate::fuzz::mutate::{fuzz, mutate};
 
 const CONFIG: &str = r#"sensor = [
   { name = "a", deadline_ms = 90, update_cells = 5, remote = true },
@@ -133,21 +134,23 @@ fn a_plan_survives_the_air_and_strangers_are_named() {
 }
 
 #[test]
-fn the_parsers_take_any_bytes() {
+fn fuzz_beacons_and_cells() {
     let fixed = network();
     [(fixed.clone(), plan(&fixed)), graded()].into_iter().for_each(parse_noise);
 }
 
 fn parse_noise((network, plan): (Network, Plan)) {
     let (codec, mut parsed) = (Codec::new(&network), Plan::empty(&network.layout));
-    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
     let mut plans = 0;
-    for _ in 0..50_000 {
+    fuzz(50_000, |random| {
         // Random bytes alone would never get past the version and the fingerprint.
         let mut bytes = vec![0; 60];
         codec.write(Slot(7), Some(&plan), &mut bytes);
         let kept = random.random_range(0..24);
-        random.fill(&mut bytes[kept..]);
+        match random.random() {
+            true => random.fill(&mut bytes[kept..]),
+            false => bytes = mutate(&bytes, random),
+        }
         bytes.truncate(random.random_range(0..=60));
         if let Ok((_, true)) = codec.parse(&bytes, &mut parsed) {
             plans += 1;
@@ -165,6 +168,6 @@ fn parse_noise((network, plan): (Network, Plan)) {
         if let Some((header, _)) = Header::parse(&bytes[kept.min(bytes.len())..], now) {
             assert!(header.stamp.is_none_or(|stamp| stamp.sample_time <= now));
         }
-    }
+    });
     assert!(plans > 1000, "only {plans} plans were parsed");
 }

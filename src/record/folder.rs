@@ -11,6 +11,10 @@ pub(crate) const MANIFEST: &str = "manifest.json";
 pub(crate) const SLOTS: &str = "slots.csv";
 pub(crate) const LATENCY: &str = "latency.hlog";
 pub(crate) const SUMMARY: &str = "summary.json";
+/// Room for the summary, taken at the start, so that a run on a full disk can still say how it ended.
+const RESERVE: &str = ".summary.reserve";
+const RESERVE_BYTES: usize = 16 << 10;
+const RESERVE_BYTES_PER_SENSOR: usize = 1 << 10;
 
 #[derive(Debug, Clone)]
 pub(crate) struct RunFolder(PathBuf);
@@ -56,6 +60,9 @@ impl RunFolder {
         fs::create_dir_all(path).map_err(|error| folder.explain("", error))?;
         folder.write(CONFIG, config.as_bytes())?;
         folder.write_json(MANIFEST, manifest)?;
+        let room = RESERVE_BYTES + RESERVE_BYTES_PER_SENSOR * manifest.sensors.len();
+        // A run can do without it.
+        let _ = folder.write(RESERVE, &vec![b' '; room]);
         Ok(folder)
     }
 
@@ -84,6 +91,19 @@ impl RunFolder {
     }
 
     pub(crate) fn write_summary(&self, summary: &super::Summary) -> io::Result<()> {
-        self.write_json(SUMMARY, summary)
+        let text = serde_json::to_string_pretty(summary)? + "\n";
+        let (reserve, path) = (self.0.join(RESERVE), self.0.join(SUMMARY));
+        let fill = |mut file: File| {
+            file.write_all(text.as_bytes())?;
+            file.set_len(text.len() as u64)?;
+            fs::rename(&reserve, &path)
+        };
+        if path.symlink_metadata().is_err()
+            && File::options().write(true).open(&reserve).and_then(fill).is_ok()
+        {
+            return Ok(());
+        }
+        let _ = fs::remove_file(reserve);
+        self.write(SUMMARY, text.as_bytes())
     }
 }

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -11,7 +10,7 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
 use super::folder::{LATENCY, SLOTS};
 use super::latency::Latency;
 use super::slots::SlotsWriter;
-use super::{Manifest, RunFolder, Stage, StageTimes, Summary};
+use super::{Manifest, RunFolder, Stage, StageBuckets, StageTimes, Summary, Watch};
 use crate::controller::SlotOutcome;
 use crate::frame::Layout;
 
@@ -33,23 +32,6 @@ pub(crate) struct Entry {
     pub(crate) late_slots: u64,
     /// Each sensor's measured misses.
     pub(crate) misses: Vec<u64>,
-}
-
-/// A view of the latest recorded slot, for the terminal. The radio threads never touch it.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Watch(Arc<Mutex<Option<Entry>>>);
-
-impl Watch {
-    /// `None` during the warm-up.
-    pub(crate) fn latest(&self) -> Option<Entry> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    fn show(&self, entry: &Entry) {
-        if let Ok(mut latest) = self.0.try_lock() {
-            *latest = Some(entry.clone());
-        }
-    }
 }
 
 /// The control thread's end of the recorder.
@@ -163,16 +145,17 @@ impl Writer {
     }
 
     fn run(mut self, inbox: &Receiver<Entry>, outbox: &Sender<Entry>, watch: &Watch) -> Self {
-        let start = Instant::now();
+        let (start, mut buckets) = (Instant::now(), StageBuckets::default());
         let (mut next_flush, mut next_interval) = (FLUSH_EVERY, LOG_INTERVAL);
         loop {
             match inbox.try_recv() {
                 Ok(entry) => {
                     self.latency.record(&entry.times);
+                    buckets.add(&entry.times);
                     self.with_slots(|slots| slots.write(&entry.outcome, entry.late));
                     self.unflushed.1 = entry.outcome.slot + 1;
                     if inbox.is_empty() || entry.outcome.slot % 64 == 0 {
-                        watch.show(&entry);
+                        watch.show(&entry, &buckets);
                     }
                     let _ = outbox.try_send(entry);
                 }

@@ -124,6 +124,7 @@ impl Run {
             return Err(ConfigError::new("scheduler.step_size", cause).into());
         }
         let policy = self.policy.take();
+        self.config.settle_policy(policy.is_some())?;
         let (config, clock) = (&self.config, self.clock.kind());
 
         // No other process can reach a private mock, so its nodes run on threads of this one.
@@ -177,6 +178,15 @@ impl Run {
         let (config, network) = (&self.config, &self.config.network);
         let is_virtual = radio.info.clock == ClockKind::Virtual;
         let clock = if is_virtual { "virtual" } else { "real" };
+        if is_virtual
+            && let Some(sensor) = config.wiring.iter().position(|one| one.listen.is_some())
+        {
+            tracing::warn!(
+                "`{}` listens for an application's data, but the virtual clock does not wait for it, \
+                 so expect misses; use --clock real",
+                network.sensors[sensor].name
+            );
+        }
         let manifest =
             Manifest::new(network, config.seed, clock, &config.radio.device, policy.is_some());
         let controller = Controller::new(network, policy)

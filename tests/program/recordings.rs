@@ -1,5 +1,7 @@
 //! `run --record` and `freshair replay`.
 
+use freshair_radio::Complex32;
+use freshair_radio::dsp::Resampler;
 use serde_json::{Value, json};
 
 use crate::common::{Bench, STEADY, shared};
@@ -147,4 +149,28 @@ fn a_real_recording_of_something_else_holds_no_cell() {
         .freshair(&["replay", &shared("data/V16-beacon-NB-IoT-uplink.sigmf-meta"), "--out", "out"])
         .expect(0);
     assert!(ended.stdout.contains("512000 samples: 0 beacons, 0 cells"), "{}", ended.stdout);
+}
+
+#[test]
+fn a_raw_file_at_another_rate_decodes_and_a_wrong_guess_is_explained() {
+    let bench = Bench::new();
+    let delivered = record(&bench, STEADY).len();
+    let bytes = std::fs::read(bench.path("out/recording.sigmf-data")).unwrap();
+    let numbers: Vec<f32> =
+        bytes.as_chunks().0.iter().map(|one| f32::from_le_bytes(*one)).collect();
+    let (samples, _) = numbers[numbers.len() - 2 * 45 * 25_000..].as_chunks::<2>();
+    let samples: Vec<Complex32> = samples.iter().map(|&[re, im]| Complex32::new(re, im)).collect();
+    let mut faster = vec![Complex32::ZERO; samples.len() * 8 / 5];
+    Resampler::new().resample(&samples, 0.3, 1.6, &mut faster);
+    let parts = faster.iter().flat_map(|sample| [sample.re, sample.im]);
+    bench.write("x.iq", parts.flat_map(|x| ((x * 32e3) as i16).to_le_bytes()).collect::<Vec<u8>>());
+    let replay = |out: &str, flags: &[&str]| {
+        bench
+            .freshair(&[&["replay", "x.iq", "--config", "cell.toml", "--out", out], flags].concat())
+    };
+    replay("a", &[]).expect(2).says(&["--sample-rate", "--datatype"]);
+    replay("b", &["--sample-rate", "4e6", "--datatype", "ci16_le"]).expect(0);
+    assert_eq!(replayed(&bench, "b").len(), delivered);
+    let wrong = replay("c", &["--sample-rate", "2.5e6", "--datatype", "cf32_be"]);
+    wrong.expect(0).says(&["no beacon was found", "byte order"]);
 }

@@ -213,3 +213,17 @@ fn a_report_never_overwrites_a_runs_files() {
     bench.freshair(&["report", "run0", "--out", "run0/report.html"]).expect(0);
     bench.freshair(&["report", "nowhere", "--out", "page.html"]).expect(2).says(&["nowhere"]);
 }
+
+#[test]
+fn a_comparison_starts_with_the_better_run_and_leaves_out_what_cannot_be_compared() {
+    let bench = Bench::new();
+    bench.run(STEADY, 100, &["sensor.c.channel.blocked_ms=[[100, 600]]", "scheduler.shield=false"]);
+    bench.run(STEADY, 100, &["frame.rates=adaptive"]);
+    let page = report(&bench, &["run0", "run1"]);
+    assert!(page.split("<h3>").nth(1).unwrap().starts_with("Run 2. run1 did better"));
+    let figures = table(&page, "");
+    assert!(figures.contains(&["infeasible slots", "–", "0"].map(String::from).into()));
+    assert!(!page.contains("total latency at p99") && !page.contains("Total latency"));
+    assert_says(&page, &["<tbody class=\"failed\"><tr><td>c</td>", "<th>rate</th>", "It covered"]);
+    assert!(!report(&bench, &["run1"]).contains("class=\"failed\""));
+}

@@ -58,7 +58,7 @@ fn a_point_has_the_mean_and_the_interval_of_the_same_runs_made_one_by_one() {
         assert_near(&points[3][column], (a + b + c) / 3.0);
         let variance = ((a - b).powi(2) + (b - c).powi(2) + (a - c).powi(2)) / 6.0;
         assert_near(&points[3][&format!("{column}_ci95")], 4.302_653 * (variance / 3.0).sqrt());
-        assert!(bench.read(&format!("out/{column}.svg")).contains("scheduler.guard=false"));
+        assert!(bench.read(&format!("out/{column}.svg")).contains("guard off"));
     }
     assert_ne!(points[3]["weighted_mean_age_ms_ci95"], "0");
     assert!(bench.read("out/sweep.json").contains("\"format\": 1"));

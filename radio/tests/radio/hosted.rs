@@ -1,10 +1,13 @@
 //! The air on a Unix socket.
 
 use crate::bench::{BURST, RATE, ROUTES, SLOT, air, burst, cable, judge, receive};
+use crate::mutate::{Random, fuzz, mutate};
 use crate::opening::assert_refused;
 use freshair_radio::device::{self, ClockKind, Settings};
 use freshair_radio::mock::{Air, Profile};
 use freshair_radio::{Complex32, SampleTime};
+use rand::Rng;
+use rand::seq::IndexedRandom;
 use std::io::{ErrorKind, Read, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
@@ -149,4 +152,60 @@ fn hosting_never_takes_a_live_socket_or_deletes_a_file() {
     assert_eq!(host.air.host(&file, &stopped).unwrap_err().kind(), ErrorKind::AlreadyExists);
     assert_eq!(std::fs::read(&file).unwrap(), b"data");
     host.stop.store(true, Relaxed);
+}
+
+fn message(tag: u8, numbers: [i64; 3], bytes: &[u8]) -> Vec<u8> {
+    let numbers = numbers.map(i64::to_le_bytes).concat();
+    [&[tag], &numbers[..], &(bytes.len() as u32).to_le_bytes(), bytes].concat()
+}
+
+/// What a radio might say, with times from the usual to the absurd, and often with damage.
+fn conversation(random: &mut Random) -> Vec<u8> {
+    let node = if random.random() { "null" } else { "\"arm\"" };
+    let greeting = format!("{{\"node\": {node}, \"sample_rate\": {RATE:?}}}");
+    let mut messages = vec![message(b'G', [1, 0, 0], greeting.as_bytes())];
+    for _ in 0..random.random_range(0..40) {
+        let numbers = [(); 3].map(|()| match random.random_range(0..8) {
+            0 => *[-1, 1 << 31, 1 << 59, 1 << 60, -(1 << 60)].choose(random).unwrap(),
+            _ => random.random_range(0..20_000),
+        });
+        let samples: Vec<u8> =
+            (0..8 * random.random_range(0..40)).map(|_| random.random()).collect();
+        messages.push(message(*b"SSSLLCMOT".choose(random).unwrap(), numbers, &samples));
+    }
+    if random.random() {
+        let damaged = random.random_range(0..messages.len());
+        messages[damaged] = mutate(&messages[damaged], random);
+    }
+    messages.concat()
+}
+
+#[test]
+fn fuzz_the_socket() {
+    let mut answered = 0;
+    fuzz(60, |random| {
+        // On the real clock the air answers at once, where the virtual one would wait for the others.
+        let host = host(ClockKind::Real);
+        let mut streams = [(); 2].map(|()| {
+            loop {
+                match UnixStream::connect(&host.path) {
+                    Ok(stream) => break stream,
+                    Err(_) => std::thread::yield_now(),
+                }
+            }
+        });
+        for stream in &mut streams {
+            // The host hangs up on a radio that talks nonsense.
+            let _ = stream.write_all(&conversation(random));
+            let _ = stream.shutdown(std::net::Shutdown::Write);
+        }
+        for stream in &mut streams {
+            let mut answer = Vec::new();
+            let _ = stream.read_to_end(&mut answer);
+            answered += usize::from(answer.len() > 1000);
+        }
+        host.stop.store(true, Relaxed);
+        host.thread.join().unwrap().unwrap();
+    });
+    assert!(answered > 5, "{answered}");
 }

@@ -6,6 +6,8 @@ mod channel;
 mod faults;
 mod hosted;
 mod interference;
+#[path = "../../../tests/common/mutate.rs"]
+mod mutate;
 mod opening;
 mod resampler;
 mod timing;

@@ -85,7 +85,7 @@ pub(super) fn tails<'a>(title: &str, tails: impl Iterator<Item = (String, &'a Ta
 pub(super) fn sensor_tails(run: &Digest, charted: &[usize]) -> Vec<Panel> {
     let each = charted.iter().map(|&sensor| (name(run, sensor), &run.sensors[sensor].tail));
     let all = [("all sensors".into(), &run.cell.tail)];
-    vec![tails("By sensor", each), tails("The whole cell", all.into_iter())]
+    vec![tails("By sensor", each), tails("The whole network", all.into_iter())]
 }
 
 pub(super) fn link(run: &Digest, sensor: usize) -> Panel {
@@ -94,9 +94,18 @@ pub(super) fn link(run: &Digest, sensor: usize) -> Panel {
     panel.add("pilots", series.pilot_db.band(slot_s));
     panel.add("pilots", series.pilot_db.line(slot_s, |bin| bin.low));
     panel.add("lower bound", series.bound_db.line(slot_s, |bin| bin.low));
-    if let Some(snr_db) = run.manifest.waterfall_db[1] {
-        panel.add("99% of cells arrive", Mark::Rule(snr_db));
+    let slowest = series.rate.whole().low;
+    if let Some(snr_db) = run.manifest.waterfall_at(slowest)[1] {
+        panel.add(format!("99% arrive at rate {slowest}"), Mark::Rule(snr_db));
     }
+    panel
+}
+
+pub(super) fn rate(run: &Digest, sensor: usize) -> Panel {
+    let title = format!("{}: rate", name(run, sensor));
+    let mut panel = Panel::new(title, time_axis(), from_zero("cells in a place"));
+    let (rates, slot_s) = (&run.sensors[sensor].rate, run.manifest.slot_s());
+    panel.add("rate", rates.band(slot_s)).add("rate", rates.line(slot_s, Bin::mean));
     panel
 }
 

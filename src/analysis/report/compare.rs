@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::causes::Cause;
 use super::digest::Digest;
 use super::html::{Html, count, percent, share_percent, short};
-use super::{charts, settings, verdict};
+use super::{charts, ranking, settings, verdict};
 use crate::plot::{Axis, Mark, Panel};
 use crate::record::Stage;
 
@@ -18,6 +18,7 @@ pub(super) fn label(index: usize, run: &Digest) -> String {
 }
 
 pub(super) fn write(page: &mut Html, runs: &[Digest]) {
+    ranking::write(page, runs);
     for (index, run) in runs.iter().enumerate() {
         verdict::write_as(page, run, &format!("{}: {}", label(index, run), verdict::headline(run)));
     }
@@ -28,10 +29,20 @@ pub(super) fn write(page: &mut Html, runs: &[Digest]) {
     settings::write_differences(page, runs, &headed("key"));
     page.heading("Side by side");
     page.table(&headed(""), figures(runs));
+    if !have_latency(runs) {
+        page.paragraph(
+            "Latency is left out: on the virtual clock it includes the mock's own computing.",
+        );
+    }
     page.figure(2, panels(runs, &labels));
     page.heading("By sensor");
-    page.table(&headed("sensor"), sensor_rows(runs));
+    page.judged_table(&headed("sensor"), sensor_rows(runs).into_iter());
     page.figure(2, sensor_panels(runs, &labels));
+}
+
+/// Whether two or more runs have latencies that mean something.
+fn have_latency(runs: &[Digest]) -> bool {
+    runs.iter().filter(|run| !verdict::is_virtual(run)).count() > 1
 }
 
 fn figures(runs: &[Digest]) -> Vec<Vec<String>> {
@@ -55,14 +66,36 @@ fn figures(runs: &[Digest]) -> Vec<Vec<String>> {
         if_any(run, format!("{:.1}", run.summary.measured.weighted_mean_age_ms))
     });
     add("model violations", &|run| count(run.summary.model.violations));
-    add("infeasible slots", &|run| count(run.summary.model.infeasible_slots));
-    add("perturbed slots", &|run| count(run.summary.model.perturbed_slots));
+    // Without the shield nothing is infeasible, and nothing is promised.
+    type Figure = fn(&Digest) -> Option<u64>;
+    let shielded: [(&str, Figure); 5] = [
+        ("infeasible slots", |run| Some(run.summary.model.infeasible_slots)),
+        ("perturbed slots", |run| Some(run.summary.model.perturbed_slots)),
+        ("slots under the model's theorem", |run| {
+            run.knows_cover().then_some(run.summary.model.covered_slots)
+        }),
+        ("slots under the measured age's theorem", |run| {
+            run.knows_cover().then_some(run.summary.measured.covered_slots)
+        }),
+        ("misses that it rules out", |run| {
+            run.knows_cover().then_some(run.summary.measured.certified_misses)
+        }),
+    ];
+    for (name, figure) in shielded {
+        let figure = |run: &Digest| figure(run).filter(|_| run.manifest.shield);
+        if runs.iter().any(|run| figure(run).is_some()) {
+            add(name, &|run| figure(run).map_or("–".into(), count));
+        }
+    }
     add("bound held", &|run| run.summary.estimator.coverage.map_or("–".into(), share_percent));
     add("late slots", &|run| count(run.summary.timing.late_slots));
-    add("total latency at p99, µs", &|run| {
-        let total = run.summary.timing.stages.get(Stage::Total.name());
-        if_any(run, total.map_or("–".into(), |total| format!("{:.0}", total.p99_us)))
-    });
+    if have_latency(runs) {
+        add("total latency at p99, µs", &|run| {
+            let total = run.summary.timing.stages.get(Stage::Total.name());
+            let total = total.filter(|_| !verdict::is_virtual(run));
+            if_any(run, total.map_or("–".into(), |total| format!("{:.0}", total.p99_us)))
+        });
+    }
     rows
 }
 
@@ -75,7 +108,7 @@ fn panels(runs: &[Digest], labels: &[String]) -> Vec<Panel> {
         let slot_s = run.manifest.slot_s();
         measured.add(label, run.cell.worst_measured.line(slot_s, |bin| bin.high));
         model.add(label, run.cell.worst_model.line(slot_s, |bin| bin.high));
-        if let Some(times) = run.stages.of(Stage::Total) {
+        if let Some(times) = run.stages.of(Stage::Total).filter(|_| !verdict::is_virtual(run)) {
             latency.add(label, charts::percentiles(times));
         }
     }
@@ -86,7 +119,9 @@ fn panels(runs: &[Digest], labels: &[String]) -> Vec<Panel> {
         latency.add(format!("budget, {budget_us:.0} µs"), Mark::Rule(budget_us));
     }
     let tails = labels.iter().cloned().zip(runs.iter().map(|run| &run.cell.tail));
-    vec![measured, model, charts::tails("The tail of the measured age", tails), latency]
+    let mut panels = vec![measured, model, charts::tails("The tail of the measured age", tails)];
+    panels.extend(have_latency(runs).then_some(latency));
+    panels
 }
 
 /// Every sensor of any run, in the order of first appearance.
@@ -100,7 +135,7 @@ fn find(run: &Digest, name: &str) -> Option<usize> {
     run.manifest.sensors.iter().position(|one| one.name == name).filter(|_| run.summary.slots > 0)
 }
 
-fn sensor_rows(runs: &[Digest]) -> Vec<Vec<String>> {
+fn sensor_rows(runs: &[Digest]) -> Vec<(bool, Vec<String>)> {
     let cell = |run: &Digest, name: &str| {
         find(run, name).map_or("–".into(), |sensor| {
             let sensor = &run.summary.sensors[sensor];
@@ -109,7 +144,10 @@ fn sensor_rows(runs: &[Digest]) -> Vec<Vec<String>> {
         })
     };
     let row = |name: &str| {
-        [name.to_owned()].into_iter().chain(runs.iter().map(|run| cell(run, name))).collect()
+        let misses =
+            |run: &Digest| find(run, name).map(|at| run.summary.sensors[at].measured_misses);
+        let fields = [name.to_owned()].into_iter().chain(runs.iter().map(|run| cell(run, name)));
+        (runs.iter().any(|run| misses(run) > Some(0)), fields.collect())
     };
     sensor_names(runs).into_iter().map(row).collect()
 }

@@ -21,6 +21,7 @@ pub(super) struct SensorSeries {
     pub(super) pilot_db: Envelope,
     pub(super) bound_db: Envelope,
     pub(super) granted: Envelope,
+    pub(super) rate: Envelope,
     pub(super) tail: Tail,
     pub(super) proposed_sum: f64,
     pub(super) executed_sum: f64,
@@ -115,6 +116,11 @@ impl Digest {
         })
     }
 
+    /// Format 1 does not count the slots that the theorems cover.
+    pub(super) fn knows_cover(&self) -> bool {
+        self.manifest.format > 1
+    }
+
     pub(super) fn sensor_slots(&self) -> u64 {
         self.summary.slots.saturating_mul(self.sensors.len() as u64)
     }
@@ -172,6 +178,7 @@ fn add_to_series(
         series.pilot_db.add(slot, row.snr_db.unwrap_or(f64::NAN));
         series.bound_db.add(slot, row.snr_lower_db);
         series.granted.add(slot, row.cells as f64 / cells);
+        series.rate.add(slot, row.rate);
         series.tail.add(ratio);
         series.proposed_sum += row.proposal;
         series.executed_sum += row.executed_share;

@@ -17,6 +17,7 @@ table{border-collapse:collapse;font-size:14px;font-variant-numeric:tabular-nums}
 th,td{padding:.2em .7em;border-bottom:1px solid #e4e4e4;text-align:right;vertical-align:top;max-width:30em}
 th{position:sticky;top:0;background:#f5f5f5;vertical-align:bottom}
 th:first-child,td:first-child,.words th:last-child,.words td:last-child{text-align:left}
+.failed{background:#fbe3d6;font-weight:600}.failed td:first-child::before{content:'✗ ';color:#b84a00}
 small{color:#666}summary{cursor:pointer;font-weight:600;margin:.6em 0}footer{margin-top:3em;color:#666;font-size:13px}";
 
 /// The colour of a verdict.
@@ -72,27 +73,49 @@ impl Html {
     }
 
     pub(super) fn table(&mut self, headings: &[impl AsRef<str>], rows: Vec<Vec<String>>) {
-        self.styled_table("", headings, rows);
+        self.styled_table("", headings, Vec::new(), rows);
+    }
+
+    /// A table whose rows say whether they failed. Those that did come first, and are marked.
+    pub(super) fn judged_table(
+        &mut self,
+        headings: &[impl AsRef<str>],
+        rows: impl Iterator<Item = (bool, Vec<String>)>,
+    ) {
+        let (mut failed, mut passed) = (Vec::new(), Vec::new());
+        rows.for_each(|(fails, row)| if fails { failed.push(row) } else { passed.push(row) });
+        self.styled_table("", headings, failed, passed);
     }
 
     /// A table whose last column is prose.
     pub(super) fn worded_table(&mut self, headings: &[&str], rows: Vec<Vec<String>>) {
-        self.styled_table(" words", headings, rows);
+        self.styled_table(" words", headings, Vec::new(), rows);
     }
 
-    fn styled_table(&mut self, class: &str, headings: &[impl AsRef<str>], rows: Vec<Vec<String>>) {
-        let mut long = "";
-        if rows.len() > UNSCROLLED_ROWS {
-            self.element("small", &format!("This table has {} rows, and scrolls.", rows.len()));
+    fn styled_table(
+        &mut self,
+        class: &str,
+        headings: &[impl AsRef<str>],
+        failed: Vec<Vec<String>>,
+        rows: Vec<Vec<String>>,
+    ) {
+        let (mut long, count) = ("", failed.len() + rows.len());
+        if count > UNSCROLLED_ROWS {
+            self.element("small", &format!("This table has {count} rows, and scrolls."));
             long = " long";
         }
         self.0 += &format!("<div class=\"table{class}{long}\"><table>\n<tr>");
         headings.iter().for_each(|heading| self.element("th", heading.as_ref()));
-        for row in rows {
-            self.0 += "</tr>\n<tr>";
-            row.iter().for_each(|cell| self.element("td", cell));
+        self.0 += "</tr>\n";
+        for (body, rows) in [("<tbody class=\"failed\">", failed), ("<tbody>", rows)] {
+            self.0 += if rows.is_empty() { "" } else { body };
+            for row in rows {
+                self.0 += "<tr>";
+                row.iter().for_each(|cell| self.element("td", cell));
+                self.0 += "</tr>\n";
+            }
         }
-        self.0 += "</tr>\n</table></div>\n";
+        self.0 += "</table></div>\n";
     }
 
     pub(super) fn figure(&mut self, columns: usize, panels: Vec<Panel>) {

@@ -8,6 +8,7 @@ mod envelope;
 mod episodes;
 mod html;
 mod outcomes;
+mod ranking;
 mod sections;
 mod settings;
 mod stages;
@@ -27,7 +28,7 @@ const CHARTED_AMONG_OTHERS: usize = 4;
 
 pub(crate) struct Report {
     pub(crate) html: String,
-    /// One line of plain text for each run.
+    /// One line of plain text for each run, after one that compares them.
     pub(crate) headlines: Vec<String>,
 }
 
@@ -56,5 +57,6 @@ pub(crate) fn report(folders: &[PathBuf]) -> Result<Report, ConfigError> {
         }
     };
     let headline = |run: &Digest| format!("{}: {}", run.name, verdict::headline(run));
-    Ok(Report { html, headlines: runs.iter().map(headline).collect() })
+    let ranking = (runs.len() > 1).then(|| ranking::headline(&runs));
+    Ok(Report { html, headlines: ranking.into_iter().chain(runs.iter().map(headline)).collect() })
 }

@@ -18,7 +18,7 @@ pub(super) fn write(page: &mut Html, run: &Digest, most_charted: usize) {
         bounds(page, run, &charted);
         page.heading("Shares");
         page.paragraph(
-            "The policy proposes, the shield and the guard grant whole cells, and what reached the \
+            "The policy proposes, the shield and the guard grant whole places, and what reached the \
              air on time with news in it was executed.",
         );
         // A figure each, so that a sensor has the colour that it has in the tails.
@@ -48,6 +48,7 @@ fn ages(page: &mut Html, run: &Digest, charted: &[usize]) {
         "model deadline, slots",
         "model peak, slots",
         "model violations",
+        "slots under the theorem",
     ];
     let sensors = &run.summary.sensors;
     let weakly_hard = sensors.iter().any(|sensor| sensor.weakly_hard_violations.is_some());
@@ -63,11 +64,12 @@ fn ages(page: &mut Html, run: &Digest, charted: &[usize]) {
             sensor.model_deadline_slots.to_string(),
             format!("{:.2}", sensor.model_peak_slots),
             count(sensor.model_violations),
+            if run.knows_cover() { count(sensor.measured_covered_slots) } else { "–".into() },
         ];
         row.extend(weakly_hard.then(|| sensor.weakly_hard_violations.map_or("–".into(), count)));
-        row
+        (sensor.measured_misses > 0, row)
     });
-    page.table(&headings, rows.collect());
+    page.judged_table(&headings, rows);
     if let slots @ 2.. = run.cell.worst_measured.slots_per_bin() {
         page.paragraph(&format!(
             "A point stands for {} slots. A line follows their highest age, so every peak is kept, \
@@ -99,20 +101,40 @@ fn bounds(page: &mut Html, run: &Digest, charted: &[usize]) {
     ));
     let decibels = |value: f64| if value.is_nan() { "–".into() } else { format!("{value:.1}") };
     let rows = run.summary.sensors.iter().zip(&run.sensors).map(|(sensor, series)| {
-        let pilots = series.pilot_db.whole();
-        vec![
+        let (pilots, rates) = (series.pilot_db.whole(), series.rate.whole());
+        let row = vec![
             sensor.name.clone(),
             decibels(pilots.mean()),
             decibels(pilots.low),
             percent(series.bounds_held, series.bounds_judged),
+            match rates.low == rates.high {
+                true => number(rates.low),
+                false => format!("{} ({} to {})", number(rates.mean()), rates.low, rates.high),
+            },
             count(sensor.cells_sent),
             percent(sensor.cells_delivered, sensor.cells_sent),
-        ]
+        ];
+        (sensor.measured_misses > 0, row)
     });
-    let headings =
-        ["sensor", "mean pilot, dB", "lowest pilot, dB", "bound held", "cells sent", "delivered"];
-    page.table(&headings, rows.collect());
-    page.figure(2, charted.iter().map(|&sensor| charts::link(run, sensor)).collect());
+    let headings = [
+        "sensor",
+        "mean pilot, dB",
+        "lowest pilot, dB",
+        "bound held",
+        "rate",
+        "cells sent",
+        "delivered",
+    ];
+    page.judged_table(&headings, rows);
+    let varies = |sensor: &usize| {
+        let rates = run.sensors[*sensor].rate.whole();
+        rates.low < rates.high
+    };
+    let adapts = charted.iter().any(varies);
+    let panels = charted.iter().flat_map(|&sensor| {
+        [charts::link(run, sensor)].into_iter().chain(adapts.then(|| charts::rate(run, sensor)))
+    });
+    page.figure(2, panels.collect());
 }
 
 fn latency(page: &mut Html, run: &Digest) {
@@ -135,13 +157,14 @@ fn latency(page: &mut Html, run: &Digest) {
         let figures = [times.p50_us, times.p99_us, times.p999_us, times.max_us];
         row.extend(figures.map(|time| format!("{time:.1}")));
         row.push(format!("{}%", number(100.0 * times.p99_us / budget_us)));
-        Some(row)
+        Some((*stage == Stage::Total && times.p99_us > budget_us && !verdict::is_virtual(run), row))
     });
     let rows: Vec<_> = rows.collect();
     if rows.is_empty() {
         return page.paragraph("No latency was logged.");
     }
-    page.table(&["stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "p99 / budget"], rows);
+    let headings = ["stage", "p50, µs", "p99, µs", "p99.9, µs", "max, µs", "p99 / budget"];
+    page.judged_table(&headings, rows.into_iter());
     if run.stages.of(Stage::Total).is_some() {
         page.figure(1, vec![charts::latency(run, &stages)]);
     }

@@ -51,6 +51,9 @@ pub(super) fn headline(run: &Digest) -> String {
     if summary.model.unexplained_violations > 0 {
         text += " The model's guarantee was broken.";
     }
+    if summary.measured.certified_misses > 0 {
+        text += " The measured age's guarantee was broken.";
+    }
     if run.inconsistent {
         text += " The log and the summary disagree.";
     }
@@ -59,7 +62,7 @@ pub(super) fn headline(run: &Digest) -> String {
 
 pub(super) fn ending(run: &Digest) -> &'static str {
     match run.summary.stopped {
-        _ if run.killed => "killed, or still runs",
+        _ if run.killed => "killed or could not write its summary, or still runs",
         Stopped::Finished => "finished",
         Stopped::Interrupted => "interrupted",
         Stopped::Fault => "stopped by a fault",
@@ -77,10 +80,23 @@ fn measured(run: &Digest) -> String {
             episodes::describe(&run.episodes.totals())
         ),
     };
+    let theorem = match (summary.measured.covered_slots, summary.measured.certified_misses) {
+        _ if !run.knows_cover() => "No theorem covers it in this run.".into(),
+        (slots, 0) => format!(
+            "Its theorem covered every sensor in {} of {}, and no sensor missed while it was covered.",
+            count(slots),
+            counted(summary.slots, "slot")
+        ),
+        (slots, misses) => format!(
+            "Its theorem covered every sensor in {}, yet it rules out {} of the misses. That is a bug \
+             in freshair: please report it.",
+            counted(slots, "slot"),
+            count(misses)
+        ),
+    };
     format!(
         "The worst sensor, {}, reached {:.1} ms against a deadline of {} ms. The weighted mean was \
-         {:.1} ms.{causes} This is the age of the data that really arrived: a statistic of this run, \
-         which no theorem covers.",
+         {:.1} ms.{causes} This is the age of the data that really arrived. {theorem}",
         worst.name,
         worst.measured_peak_ms,
         worst.deadline_ms,
@@ -105,9 +121,13 @@ fn model(run: &Digest) -> String {
             counted(broken, "violation")
         ),
     };
+    let covered = match run.knows_cover() {
+        true => format!(" It covered {}.", counted(model.covered_slots, "slot")),
+        false => String::new(),
+    };
     format!(
         "{outcome} The theorem keeps this age within its deadlines while a safe grant exists and \
-         execution stays within ε of it; {} had no safe grant, and {} strayed further.{judgement}",
+         execution stays within ε of it; {} had no safe grant, and {} strayed further.{covered}{judgement}",
         counted(model.infeasible_slots, "slot"),
         count(model.perturbed_slots)
     )

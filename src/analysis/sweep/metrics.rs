@@ -8,6 +8,8 @@ pub(crate) struct Metric {
     pub(crate) label: &'static str,
     /// The most that it can be.
     pub(crate) ceiling: f64,
+    /// Whether it counts rare events in sensor-slots, which want a log axis.
+    pub(crate) rare: bool,
     /// `None` for a share of nothing.
     of: fn(&Summary) -> Option<f64>,
 }
@@ -17,20 +19,27 @@ const fn share(
     label: &'static str,
     of: fn(&Summary) -> Option<f64>,
 ) -> Metric {
-    Metric { column, label, ceiling: 1.0, of }
+    Metric { column, label, ceiling: 1.0, rare: false, of }
 }
 
 pub(crate) const METRICS: [Metric; 6] = [
-    share("miss_rate", "miss rate", |run| ratio(run.measured.misses, sensor_slots(run))),
+    Metric {
+        rare: true,
+        ..share("miss_rate", "miss rate", |run| ratio(run.measured.misses, sensor_slots(run)))
+    },
     Metric {
         column: "weighted_mean_age_ms",
         label: "weighted mean age, ms",
         ceiling: f64::INFINITY,
+        rare: false,
         of: |run| Some(run.measured.weighted_mean_age_ms),
     },
-    share("model_violation_rate", "model violation rate", |run| {
-        ratio(run.model.violations, sensor_slots(run))
-    }),
+    Metric {
+        rare: true,
+        ..share("model_violation_rate", "model violation rate", |run| {
+            ratio(run.model.violations, sensor_slots(run))
+        })
+    },
     share("infeasible_share", "share of slots infeasible", |run| {
         ratio(run.model.infeasible_slots, run.slots)
     }),

@@ -5,6 +5,7 @@ pub(crate) mod files;
 mod grid;
 pub(crate) mod metrics;
 mod student;
+mod words;
 
 use std::path::Path;
 use std::sync::Arc;

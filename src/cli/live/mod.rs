@@ -2,6 +2,9 @@
 //!
 //! It reads what the recorder thread publishes, so it can never hold up the radio.
 
+mod history;
+#[cfg(test)]
+mod tests;
 mod view;
 
 use std::io::{self, IsTerminal};
