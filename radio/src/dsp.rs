@@ -8,6 +8,8 @@ const TAPS: usize = 24;
 pub(crate) const REACH: usize = TAPS / 2;
 /// With this many steps between two samples, taking the nearest errs by less than the window does.
 const PHASES: usize = 1024;
+/// Outputs that are worked out side by side.
+const GROUP: usize = 16;
 const KAISER_BETA: f64 = 6.5;
 
 /// A windowed-sinc resampler for ratios near 1. Its error is under -50 dB up to 0.41 of the sample rate.
@@ -76,20 +78,54 @@ impl Resampler {
         const ONE: f64 = (1u64 << 32) as f64;
         let mut position = ((first + 0.5 / PHASES as f64) * ONE) as i64;
         let step = (step * ONE).round() as i64;
-        for value in out {
-            let filter = &self.filters[(position as u32 >> (32 - PHASES.ilog2())) as usize];
-            let start = (position >> 32) + 1 - REACH as i64;
-            let inside = usize::try_from(start).ok().and_then(|i| input.get(i..)?.first_chunk());
-            *value = match inside {
-                Some(window) => dot(window, filter),
-                None => {
-                    let sample = |i: usize| input.get(usize::try_from(start + i as i64).ok()?);
-                    dot(&std::array::from_fn(|i| sample(i).copied().unwrap_or_default()), filter)
+        let phase = |position: i64| position >> (32 - PHASES.ilog2());
+        for group in out.chunks_mut(GROUP) {
+            // At a ratio near 1, neighbours mostly share one filter.
+            let last = position.saturating_add((step - (1 << 32)) * (GROUP as i64 - 1));
+            let whole = <&mut [Complex32; GROUP]>::try_from(&mut *group).ok();
+            match (whole, window_at(input, position)) {
+                (Some(group), Some(window)) if phase(last) == phase(position) => {
+                    *group = match phase(position) as usize % PHASES {
+                        0 => std::array::from_fn(|index| window[REACH - 1 + index]),
+                        phase => convolve(window, &self.filters[phase]),
+                    };
                 }
-            };
-            position = position.saturating_add(step);
+                _ => {
+                    for (index, value) in (0..).zip(group) {
+                        *value = self.value_at(input, position.saturating_add(index * step));
+                    }
+                }
+            }
+            position = position.saturating_add(GROUP as i64 * step);
         }
     }
+
+    /// `position` has 32 bits of fraction.
+    fn value_at(&self, input: &[Complex32], position: i64) -> Complex32 {
+        let filter = &self.filters[(position as u32 >> (32 - PHASES.ilog2())) as usize];
+        if let Some(window) = window_at(input, position) {
+            return dot(window, filter);
+        }
+        let start = (position >> 32) + 1 - REACH as i64;
+        let sample = |i: usize| input.get(usize::try_from(start + i as i64).ok()?);
+        dot(&std::array::from_fn(|i| sample(i).copied().unwrap_or_default()), filter)
+    }
+}
+
+/// The samples from the first that bears on `position`, if there are that many.
+fn window_at<const N: usize>(input: &[Complex32], position: i64) -> Option<&[Complex32; N]> {
+    input.get(usize::try_from((position >> 32) + 1 - REACH as i64).ok()?..)?.first_chunk()
+}
+
+#[inline(never)]
+fn convolve(window: &[Complex32; TAPS + GROUP], filter: &[[f32; 2]; TAPS]) -> [Complex32; GROUP] {
+    let mut sums = [Complex32::ZERO; GROUP];
+    for (samples, tap) in window.windows(GROUP).zip(filter) {
+        for index in 0..GROUP {
+            sums[index] += samples[index] * tap[0];
+        }
+    }
+    sums
 }
 
 #[inline]

@@ -162,8 +162,9 @@ impl Air {
         Ok(LocalPort { air: self.clone(), radio, generation, terms })
     }
 
-    fn pass_turn(&self, state: &mut State) {
-        if let Some(radio) = state.lockstep.next_turn() {
+    /// Wakes the radio whose turn it is, unless that is the `caller`.
+    fn pass_turn(&self, state: &mut State, caller: usize) {
+        if let Some(radio) = state.lockstep.next_turn().filter(|&radio| radio != caller) {
             self.0.turns[radio].notify_all();
         }
     }
@@ -226,7 +227,7 @@ impl Port for LocalPort {
         let due = until as f64 / speed;
         if self.terms.clock == ClockKind::Virtual && due > state.lockstep.now {
             state.lockstep.seats[radio].presence = Presence::Waiting(due);
-            self.air.pass_turn(&mut state);
+            self.air.pass_turn(&mut state, self.radio);
             let waiting = |state: &mut State| {
                 matches!(state.lockstep.seats[radio].presence, Presence::Waiting(_))
             };
@@ -235,7 +236,7 @@ impl Port for LocalPort {
         }
         // Another radio's turn may bring time to `due`, but this one runs only in its own.
         if matches!(state.lockstep.seats[radio].presence, Presence::Waiting(_)) {
-            self.air.pass_turn(&mut state);
+            self.air.pass_turn(&mut state, self.radio);
             return Ok(None);
         }
         state.medium.hear(radio, from, out);
@@ -248,7 +249,7 @@ impl Drop for LocalPort {
     fn drop(&mut self) {
         if let Ok(mut state) = self.state() {
             state.lockstep.seats[self.radio].presence = Presence::Absent;
-            self.air.pass_turn(&mut state);
+            self.air.pass_turn(&mut state, self.radio);
         }
     }
 }

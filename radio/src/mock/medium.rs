@@ -1,12 +1,13 @@
 //! The physics of the air: who hears what. Radio 0 is the controller's, whose samples are the air's.
 
 use super::jammer::ActiveJammer;
-use super::noise::Noise;
+use super::noise::{Noise, PooledNoise};
 use super::tape::{Burst, Tape};
 use super::{AirSpec, Channel, NOISE_POWER, derive_seed};
 use crate::dsp::{REACH, Resampler};
 use crate::phy::NOMINAL_POWER;
 use crate::{Complex32, SampleTime};
+use std::cell::LazyCell;
 use std::ops::Range;
 
 pub(super) const CONTROLLER: usize = 0;
@@ -14,7 +15,6 @@ pub(super) const CONTROLLER: usize = 0;
 /// One radio's place on the air.
 struct Station {
     tape: Tape,
-    noise: Noise,
     /// Its samples per sample of the air.
     speed: f64,
     /// To and from the controller, in the air's samples.
@@ -39,6 +39,8 @@ pub(super) struct Medium {
     stations: Vec<Station>,
     /// For each node, the link to the controller and the link from it.
     links: Vec<[Channel; 2]>,
+    noise: Noise,
+    node_noise: Vec<PooledNoise>,
     jammers: Vec<ActiveJammer>,
     resampler: Option<Resampler>,
     scratch: [Vec<Complex32>; 3],
@@ -53,14 +55,8 @@ impl Medium {
         let seed = |purpose, index: usize| derive_seed(spec.mock.seed, purpose, index as u64);
         let nodes =
             spec.links.iter().map(|(_, link)| (1.0 + link.clock_ppm * 1e-6, link.delay_samples));
-        let station = |(index, (speed, delay))| Station {
-            tape: Tape::default(),
-            noise: Noise::new(seed("noise", index)),
-            speed,
-            delay,
-        };
-        let stations: Vec<_> =
-            [(1.0, 0.0)].into_iter().chain(nodes).enumerate().map(station).collect();
+        let station = |(speed, delay)| Station { tape: Tape::default(), speed, delay };
+        let stations: Vec<_> = [(1.0, 0.0)].into_iter().chain(nodes).map(station).collect();
         let links = spec.links.iter().enumerate().map(|(index, (_, link))| {
             let uplink = Channel::new(link, spec.sample_rate, spec.frequency, seed("link", index));
             let downlink = uplink.reversed();
@@ -72,7 +68,12 @@ impl Medium {
             .zip(&stations[1..])
             .map(|(link, node)| link[0].longest_echo() as i64 + node.delay as i64);
         let jammers = spec.mock.jammers.iter().enumerate();
+        let pool = LazyCell::new(|| PooledNoise::pool(NOISE_POWER, seed("pool", 0)));
         Self {
+            noise: Noise::new(seed("noise", CONTROLLER)),
+            node_noise: (1..stations.len())
+                .map(|node| PooledNoise::new((*pool).clone(), seed("noise", node)))
+                .collect(),
             jammers: jammers
                 .map(|(index, jammer)| {
                     ActiveJammer::new(jammer, spec.sample_rate, seed("jammer", index))
@@ -138,11 +139,12 @@ impl Medium {
 
     /// Sets `out` to what a radio hears from its own sample `from` on.
     pub fn hear(&mut self, radio: usize, from: i64, out: &mut [Complex32]) {
-        out.fill(Complex32::ZERO);
-        self.stations[radio].noise.add(NOISE_POWER, out);
         if radio != CONTROLLER {
+            self.node_noise[radio - 1].fill(out);
             return self.carry(CONTROLLER, radio, from, out);
         }
+        out.fill(Complex32::ZERO);
+        self.noise.add(NOISE_POWER, out);
         self.stations[CONTROLLER].tape.play(from, out);
         for node in 1..self.stations.len() {
             self.carry(node, CONTROLLER, from, out);

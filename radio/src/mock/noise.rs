@@ -3,7 +3,8 @@
 use crate::Complex32;
 use rand::{Rng, RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use std::sync::LazyLock;
+use std::ops::Range;
+use std::sync::{Arc, LazyLock};
 
 const LAYERS: usize = 256;
 /// Where the tail begins, and the area of each layer, for this many layers.
@@ -83,5 +84,43 @@ impl Noise {
             sample.im += scale * ziggurat.normal((word >> 32) as u32, &mut self.spare);
         }
         self.words = words;
+    }
+}
+
+/// Samples in a pool, and in each run that is taken from it.
+const POOL: usize = 1 << 16;
+const RUN: usize = 200;
+
+/// Noise that costs a copy: short runs from random places in one pool of Gaussian samples.
+///
+/// Nodes get this, because they throw away all that they hear but the beacon.
+pub(super) struct PooledNoise {
+    pool: Arc<[Complex32]>,
+    places: Xoshiro256PlusPlus,
+    run: Range<usize>,
+}
+
+impl PooledNoise {
+    pub fn pool(power: f32, seed: u64) -> Arc<[Complex32]> {
+        let mut pool = vec![Complex32::ZERO; POOL];
+        Noise::new(seed).add(power, &mut pool);
+        pool.into()
+    }
+
+    pub fn new(pool: Arc<[Complex32]>, seed: u64) -> Self {
+        Self { pool, places: Xoshiro256PlusPlus::seed_from_u64(seed), run: 0..0 }
+    }
+
+    pub fn fill(&mut self, mut out: &mut [Complex32]) {
+        while !out.is_empty() {
+            if self.run.is_empty() {
+                let start = self.places.random_range(0..=POOL - RUN);
+                self.run = start..start + RUN;
+            }
+            let (head, rest) = out.split_at_mut(self.run.len().min(out.len()));
+            head.copy_from_slice(&self.pool[self.run.start..][..head.len()]);
+            self.run.start += head.len();
+            out = rest;
+        }
     }
 }

@@ -119,6 +119,9 @@ impl Receiver {
         }
         let mut reception =
             Reception { start: SampleTime(self.handed_out), lost_samples: 0, lost: None };
+        if let Some(mock) = self.shared.mock.as_ref().filter(|_| self.shared.is_virtual()) {
+            mock.expect_reads(buffer.len().saturating_sub(self.zeros + self.held.len()));
+        }
         let mut filled = 0;
         while filled < buffer.len() {
             if self.held.is_empty() {

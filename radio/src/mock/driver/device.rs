@@ -28,6 +28,8 @@ pub(super) struct Device {
     pub habits: Habits,
     stop: Arc<AtomicBool>,
     virtual_now: AtomicI64,
+    /// The host does nothing but read until then, so the air need not stop for each packet.
+    reading_until: AtomicI64,
     state: Mutex<State>,
 }
 
@@ -67,7 +69,8 @@ impl Device {
             pending_origin: None,
         };
         let virtual_now = AtomicI64::new(terms.joined_at);
-        Self { port, profile: spec.profile, habits, stop, virtual_now, state: Mutex::new(state) }
+        let (reading_until, state) = (AtomicI64::new(0), Mutex::new(state));
+        Self { port, profile: spec.profile, habits, stop, virtual_now, reading_until, state }
     }
 
     pub fn sample_rate(&self) -> f64 {
@@ -100,10 +103,11 @@ impl Device {
         if self.is_real() && ahead > 0 {
             std::thread::sleep(Duration::from_secs_f64((ahead + 1) as f64 / self.crystal_rate()));
         }
+        let turn = until.max(self.reading_until.load(Relaxed));
         for _ in 0..MAX_PAUSES {
-            match self.port.listen(until, from, out).map_err(failed)? {
+            match self.port.listen(turn, from, out).map_err(failed)? {
                 Some(now) => {
-                    self.virtual_now.fetch_max(now, Relaxed);
+                    self.virtual_now.fetch_max(if now > turn { now } else { until }, Relaxed);
                     return Ok(());
                 }
                 None if self.stop.load(Relaxed) => break,
@@ -111,6 +115,12 @@ impl Device {
             }
         }
         Err(DriverError::Timeout)
+    }
+
+    /// Learns that the host will read this many samples before it does anything else.
+    pub fn expect_reads(&self, samples: usize) {
+        let until = self.state().receive.end_of_reads(samples, self.habits.packet);
+        self.reading_until.store(until, Relaxed);
     }
 
     pub fn order(&self, order: Order) -> DriverResult<()> {

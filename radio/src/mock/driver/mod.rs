@@ -107,6 +107,14 @@ impl MockDriver {
         }
     }
 
+    /// Learns that the host will read this many samples before it does anything else. On the virtual
+    /// clock they then take one turn. Not so with faults, which act on the air in mid-read.
+    pub fn expect_reads(&self, samples: usize) {
+        if let Some(device) = self.device.get().filter(|_| self.spec.faults.is_empty()) {
+            device.expect_reads(samples);
+        }
+    }
+
     /// Learns where slot 0 starts on the host's timeline.
     pub fn mark_origin(&self, sample: i64) {
         if let Some(device) = self.device.get() {

@@ -57,6 +57,11 @@ impl ReceiveState {
         self.leak = if uncalibrated { amplitude(-20.0) } else { 0.0 };
     }
 
+    /// The end of the packet that holds the last of the next `samples`.
+    pub fn end_of_reads(&self, samples: usize, packet: usize) -> i64 {
+        self.cursor + ((self.phase + samples).next_multiple_of(packet) - self.phase) as i64
+    }
+
     pub fn sample_stamped(&self, time_ns: i64) -> Option<i64> {
         self.stamped.filter(|stamped| stamped.0 == time_ns).map(|stamped| stamped.1)
     }
@@ -172,11 +177,7 @@ impl Device {
         let (gain, leak) = (state.receive.gain, leak + state.receive.leak);
         drop(state);
 
-        let (offset, image) = (self.habits.dc_offset + leak, self.habits.image);
-        for sample in out {
-            let analogue = gain * (*sample + image * sample.conj()) + offset;
-            *sample = Complex32::new(analogue.re.clamp(-1.0, 1.0), analogue.im.clamp(-1.0, 1.0));
-        }
+        digitise(gain, self.habits.image, self.habits.dc_offset + leak, out);
         Ok(Packet { length, time_ns })
     }
 
@@ -219,6 +220,22 @@ impl Device {
         {
             receive.cursor += packet;
             receive.error = reports_loss.then_some(DriverError::Overflow);
+        }
+    }
+}
+
+/// The analogue path and the converter's limits.
+fn digitise(gain: f32, image: Complex32, offset: Complex32, samples: &mut [Complex32]) {
+    if gain != 1.0 || image != Complex32::ZERO || offset != Complex32::ZERO {
+        for sample in samples.iter_mut() {
+            *sample = gain * (*sample + image * sample.conj()) + offset;
+        }
+    }
+    // Looking is cheaper than clamping, and this sum sets the top bit from a magnitude of 1 on.
+    let bits = |x: f32| (x.to_bits() & 0x7fff_ffff).wrapping_add(0x4080_0000);
+    if samples.iter().fold(0, |seen, x| seen | bits(x.re) | bits(x.im)) >> 31 != 0 {
+        for sample in samples {
+            *sample = Complex32::new(sample.re.clamp(-1.0, 1.0), sample.im.clamp(-1.0, 1.0));
         }
     }
 }
