@@ -12,10 +12,12 @@ struct Calls {
     const char *(*text)();
     int (*open)(const char *arguments, void **mock);
     void (*close)(void *mock);
-    int (*control)(void *mock, const char *request, int direction, const char *name, double *numbers,
-                   long long *timeNs);
-    int (*read)(void *mock, void *samples, size_t count, int *flags, long long *timeNs, long long timeoutUs);
-    int (*write)(void *mock, const void *samples, size_t count, int flags, long long timeNs, long long timeoutUs);
+    int (*control)(void *mock, const char *request, int direction, size_t channel, const char *name,
+                   double *numbers, long long *timeNs);
+    int (*read)(void *mock, void *const *buffers, size_t channels, size_t count, int *flags, long long *timeNs,
+                long long timeoutUs);
+    int (*write)(void *mock, const void *const *buffers, size_t channels, size_t count, int flags, long long timeNs,
+                 long long timeoutUs);
     int (*status)(void *mock, long long timeoutUs);
 };
 
@@ -49,42 +51,42 @@ public:
     bool getFullDuplex(int, size_t) const override { return number("full duplex") != 0; }
 
     Names listAntennas(int way, size_t) const override { return names("antennas", way); }
-    void setAntenna(int way, size_t, const std::string &name) override { text("set antenna", way, name); }
-    std::string getAntenna(int way, size_t) const override { return text("antenna", way); }
+    void setAntenna(int way, size_t n, const std::string &name) override { text("set antenna", {way, n}, name); }
+    std::string getAntenna(int way, size_t n) const override { return text("antenna", {way, n}); }
 
     // Gain and frequency have one element each.
     Names listGains(int, size_t) const override { return {"PGA"}; }
-    void setGain(int way, size_t, const std::string &, double value) override { number("set gain", way, value); }
-    double getGain(int way, size_t, const std::string &) const override { return number("gain", way); }
+    void setGain(int way, size_t n, const std::string &, double value) override { number("set gain", {way, n}, value); }
+    double getGain(int way, size_t n, const std::string &) const override { return number("gain", {way, n}); }
     Range getGainRange(int way, size_t, const std::string &) const override { return range("gains", way); }
-    void setGain(int way, size_t, double value) override { number("set gain", way, value); }
-    double getGain(int way, size_t) const override { return number("gain", way); }
+    void setGain(int way, size_t n, double value) override { number("set gain", {way, n}, value); }
+    double getGain(int way, size_t n) const override { return number("gain", {way, n}); }
     Range getGainRange(int way, size_t) const override { return range("gains", way); }
     bool hasGainMode(int way, size_t) const override { return way == SOAPY_SDR_RX; }
-    void setGainMode(int, size_t, bool automatic) override {
-        if (!automatic) number("fix gain");
+    void setGainMode(int way, size_t n, bool automatic) override {
+        if (!automatic) number("fix gain", {way, n});
     }
 
     Names listFrequencies(int, size_t) const override { return {"RF"}; }
-    void setFrequency(int way, size_t, double value, const Kwargs &arguments) override {
+    void setFrequency(int way, size_t n, double value, const Kwargs &arguments) override {
         const auto offset = arguments.find("OFFSET");
-        ask("tune", way, "", {{value, offset == arguments.end() ? 0 : std::stod(offset->second)}, 0});
+        ask("tune", {way, n}, "", {{value, offset == arguments.end() ? 0 : std::stod(offset->second)}, 0});
     }
-    void setFrequency(int way, size_t, const std::string &name, double value, const Kwargs &) override {
-        number(name == "BB" ? "set mixer" : "set frequency", way, value);
+    void setFrequency(int way, size_t n, const std::string &name, double value, const Kwargs &) override {
+        number(name == "BB" ? "set mixer" : "set frequency", {way, n}, value);
     }
-    double getFrequency(int way, size_t, const std::string &name) const override {
-        return number(name == "BB" ? "mixer" : "frequency", way);
+    double getFrequency(int way, size_t n, const std::string &name) const override {
+        return number(name == "BB" ? "mixer" : "frequency", {way, n});
     }
     RangeList getFrequencyRange(int way, size_t, const std::string &) const override {
         return {range("frequencies", way)};
     }
 
-    void setSampleRate(int way, size_t, double value) override { number("set rate", way, value); }
-    double getSampleRate(int way, size_t) const override { return number("rate", way); }
+    void setSampleRate(int way, size_t n, double value) override { number("set rate", {way, n}, value); }
+    double getSampleRate(int way, size_t n) const override { return number("rate", {way, n}); }
     RangeList getSampleRateRange(int way, size_t) const override { return {range("rates", way)}; }
-    void setBandwidth(int way, size_t, double value) override { number("set bandwidth", way, value); }
-    double getBandwidth(int way, size_t) const override { return number("bandwidth", way); }
+    void setBandwidth(int way, size_t n, double value) override { number("set bandwidth", {way, n}, value); }
+    double getBandwidth(int way, size_t n) const override { return number("bandwidth", {way, n}); }
     RangeList getBandwidthRange(int way, size_t) const override { return {range("bandwidths", way)}; }
     void writeSetting(const std::string &key, const std::string &) override { text("setting", SOAPY_SDR_RX, key); }
 
@@ -106,13 +108,18 @@ public:
     }
     Stream *setupStream(int way, const std::string &format, const std::vector<size_t> &channels,
                         const Kwargs &) override {
-        if (format != SOAPY_SDR_CF32 || channels.size() > 1 || (!channels.empty() && channels[0] != 0))
-            throw std::runtime_error("the mock streams CF32 on channel 0 only");
+        for (size_t n = 0; n < channels.size(); n++)
+            if (channels[n] != n) throw std::runtime_error("the mock streams channel 0, or channels 0 and 1");
+        if (format != SOAPY_SDR_CF32) throw std::runtime_error("the mock streams CF32 only");
+        const size_t count = channels.empty() ? 1 : channels.size();
+        number("stream", way, double(count));
+        counts[way] = count;
         return reinterpret_cast<Stream *>(&ways[way == SOAPY_SDR_RX]);
     }
     void closeStream(Stream *stream) override { number("close", wayOf(stream)); }
     size_t getStreamMTU(Stream *) const override { return size_t(number("mtu")); }
-    int activateStream(Stream *stream, int flags, long long, size_t) override {
+    int activateStream(Stream *stream, int flags, long long timeNs, size_t) override {
+        if (flags == SOAPY_SDR_HAS_TIME) return int(ask("activate at", wayOf(stream), "", {{0, 0}, timeNs}).numbers[0]);
         return flags != 0 ? SOAPY_SDR_NOT_SUPPORTED : int(number("activate", wayOf(stream)));
     }
     int deactivateStream(Stream *stream, int flags, long long) override {
@@ -121,12 +128,12 @@ public:
     int readStream(Stream *stream, void *const *buffers, size_t count, int &flags, long long &timeNs,
                    long timeoutUs) override {
         if (wayOf(stream) != SOAPY_SDR_RX) return SOAPY_SDR_NOT_SUPPORTED;
-        return checked(calls.read(mock, buffers[0], count, &flags, &timeNs, timeoutUs));
+        return checked(calls.read(mock, buffers, counts[SOAPY_SDR_RX], count, &flags, &timeNs, timeoutUs));
     }
     int writeStream(Stream *stream, const void *const *buffers, size_t count, int &flags, long long timeNs,
                     long timeoutUs) override {
         if (wayOf(stream) != SOAPY_SDR_TX) return SOAPY_SDR_NOT_SUPPORTED;
-        return checked(calls.write(mock, buffers[0], count, flags, timeNs, timeoutUs));
+        return checked(calls.write(mock, buffers, counts[SOAPY_SDR_TX], count, flags, timeNs, timeoutUs));
     }
     int readStreamStatus(Stream *stream, size_t &channels, int &flags, long long &, long timeoutUs) override {
         if (wayOf(stream) != SOAPY_SDR_TX) return SOAPY_SDR_NOT_SUPPORTED;
@@ -142,12 +149,19 @@ private:
         long long timeNs;
     };
 
-    Answer ask(const char *request, int way, const std::string &name, Answer answer) const {
-        checked(calls.control(mock, request, way, name.c_str(), answer.numbers, &answer.timeNs));
+    // A direction, and a channel in it.
+    struct Path {
+        Path(int way, size_t channel = 0) : way(way), channel(channel) {}
+        int way;
+        size_t channel;
+    };
+
+    Answer ask(const char *request, Path path, const std::string &name, Answer answer) const {
+        checked(calls.control(mock, request, path.way, path.channel, name.c_str(), answer.numbers, &answer.timeNs));
         return answer;
     }
-    double number(const char *request, int way = SOAPY_SDR_RX, double value = 0) const {
-        return ask(request, way, "", {{value, 0}, 0}).numbers[0];
+    double number(const char *request, Path path = SOAPY_SDR_RX, double value = 0) const {
+        return ask(request, path, "", {{value, 0}, 0}).numbers[0];
     }
     Range range(const char *request, int way) const {
         const Answer answer = ask(request, way, "", {});
@@ -156,8 +170,8 @@ private:
     long long time(const char *request, long long timeNs) const {
         return ask(request, SOAPY_SDR_RX, "", {{0, 0}, timeNs}).timeNs;
     }
-    std::string text(const char *request, int way = SOAPY_SDR_RX, const std::string &name = "") const {
-        ask(request, way, name, {});
+    std::string text(const char *request, Path path = SOAPY_SDR_RX, const std::string &name = "") const {
+        ask(request, path, name, {});
         return calls.text();
     }
     Names names(const char *request, int way = SOAPY_SDR_RX) const {
@@ -170,6 +184,8 @@ private:
 
     void *mock = nullptr;
     int ways[2] = {SOAPY_SDR_TX, SOAPY_SDR_RX};
+    // The channels in each direction's stream.
+    size_t counts[2] = {1, 1};
 };
 
 // The mock answers only to its name, so that it never passes for hardware. The arguments are echoed

@@ -2,6 +2,7 @@
 //!
 //! This crate knows nothing of ages or deadlines.
 
+mod antennas;
 pub mod device;
 pub mod dsp;
 pub mod mock;

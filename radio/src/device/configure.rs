@@ -1,9 +1,9 @@
 //! Applies the settings and reads each back, because a driver may ignore one without a word.
 
 use super::driver::Direction::{Receive, Transmit};
-use super::driver::{Description, Direction, Driver, DriverError, Knob, Switch};
+use super::driver::{Description, Direction, Driver, DriverError, Knob, Streams, Switch};
 use super::family::Family;
-use super::{Chain, ClockKind, DeviceError, Info, Settings, argument};
+use super::{Chain, ChannelSettings, ClockKind, DeviceError, Info, Settings, argument};
 
 /// A synthesiser's rounding is far smaller than this, and a rate coerced to a divisor far larger.
 const RATE_TOLERANCE: f64 = 1e-6;
@@ -25,66 +25,64 @@ pub(super) fn configure(
 ) -> Result<(Info, Family), DeviceError> {
     let description = &driver.describe().map_err(DeviceError::from_driver("describe itself"))?;
     let family = Family::of(description, settings);
-    let (receive, transmit) = chains(description)?;
-    let rx_args = family.stream_arguments(settings, Receive)?;
-    let tx_args = family.stream_arguments(settings, Transmit)?;
-    let setup = Setup { driver, settings, description, family: &family };
+    let (receive, transmit) = chains(description, settings.antennas)?;
+    let streams = Streams {
+        channels: settings.antennas,
+        rx_args: family.stream_arguments(settings, Receive)?,
+        tx_args: family.stream_arguments(settings, Transmit)?,
+        timed_start: family.timed_start,
+    };
+    let setup = |channel| Setup { driver, settings, description, family: &family, channel };
+    let setups: Vec<_> = (0..settings.antennas).map(setup).collect();
+    let (setup, both) = (&setups[0], [(Receive, receive), (Transmit, transmit)]);
 
     let Description { clock_sources, time_sources, .. } = description;
     setup.select(Switch::ClockSource, "clock_source", &settings.clock_source, clock_sources)?;
     setup.select(Switch::TimeSource, "time_source", &settings.time_source, time_sources)?;
-    driver.fix_gain().map_err(DeviceError::from_driver("turn its gain control off"))?;
-    // A Lime tunes its receive filter for the gain of the moment, and with the rate if it is unset.
-    setup.set_gain(Receive, receive, "rx_gain_db", settings.rx_gain_db)?;
-    if settings.bandwidth.is_some() {
-        setup.set_filter(Receive)?;
+    for setup in &setups {
+        let fixed = driver.fix_gain(setup.channel);
+        fixed.map_err(DeviceError::from_driver("turn its gain control off"))?;
+        // A Lime tunes its receive filter for the gain of the moment, and with the rate if it is unset.
+        setup.set_gain(Receive, receive)?;
+        if settings.bandwidth.is_some() {
+            setup.set_filter(Receive)?;
+        }
     }
-    for (direction, chain) in [(Receive, receive), (Transmit, transmit)] {
-        let asked = driver.set(direction, Knob::SampleRate, settings.sample_rate);
+    let each = || both.iter().flat_map(|&(way, chain)| setups.iter().map(move |s| (s, way, chain)));
+    for (setup, direction, chain) in each() {
+        let asked = setup.set(direction, Knob::SampleRate, settings.sample_rate);
         asked.map_err(|cause| match holds(hull(&chain.sample_rates), settings.sample_rate) {
             true => DeviceError::from_driver("set its sample rate")(cause),
             false => setup.refused_rate(chain, &cause.to_string()),
         })?;
     }
-    let directions = [
-        (
-            Receive,
-            receive,
-            ("rx_antenna", &settings.rx_antenna),
-            ("rx_gain_db", settings.rx_gain_db),
-        ),
-        (
-            Transmit,
-            transmit,
-            ("tx_antenna", &settings.tx_antenna),
-            ("tx_gain_db", settings.tx_gain_db),
-        ),
-    ];
-    for (direction, chain, (key, antenna), _) in directions {
-        setup.select(Switch::Antenna(direction), key, antenna, &chain.antennas)?;
+    for (setup, direction, chain) in each() {
+        let (key, port) = (setup.key(direction, "antenna"), setup.wanted(direction).1);
+        setup.select(Switch::Antenna(direction, setup.channel), &key, &port, &chain.antennas)?;
     }
-    for (direction, chain, _, (key, gain_db)) in directions {
+    for (setup, direction, chain) in each() {
         setup.tune(direction, chain)?;
         // What a gain means can depend on the band.
-        setup.set_gain(direction, chain, key, gain_db)?;
-        let actual = setup.get(direction, Knob::Gain)?;
+        setup.set_gain(direction, chain)?;
+        let (actual, gain_db) = (setup.get(direction, Knob::Gain)?, setup.wanted(direction).0);
         if let Some(wanted) = gain_db.filter(|wanted| (actual - wanted).abs() > GAIN_TOLERANCE_DB) {
+            let key = setup.key(direction, "gain_db");
             tracing::warn!("{key} is {wanted}, but the radio reads back {actual}");
         }
         setup.set_filter(direction)?;
     }
-    setup.shift_oscillators()?;
-    setup.check_rates(receive)?;
+    setups.iter().try_for_each(Setup::shift_oscillators)?;
+    setups.iter().try_for_each(|setup| setup.check_rates(receive))?;
     for key in family.calibrations {
         let width = setup.needed_bandwidth().max(LEAST_CALIBRATED_HZ);
         if let Err(cause) = driver.write_setting(key, &width.to_string()) {
             tracing::warn!("the radio's {key} failed: {cause}");
         }
     }
-    let mtu = driver.start(&rx_args, &tx_args);
+    let mtu = driver.start(&streams);
     let mtu = mtu.map_err(DeviceError::from_driver("start its streams"))?;
     // A B2xx may pick another master clock when a stream is created.
-    setup.check_rates(receive)?;
+    setups.iter().try_for_each(|setup| setup.check_rates(receive))?;
     for sensor in driver.unlocked().iter().filter(|name| !family.false_alarms.contains(&&***name)) {
         tracing::warn!(
             "the radio's sensor {sensor} reads false; check the reference and the frequency"
@@ -101,8 +99,9 @@ pub(super) fn configure(
         tx_gain_db: setup.get(Transmit, Knob::Gain)?,
         rx_gain_db: setup.get(Receive, Knob::Gain)?,
         bandwidth: setup.get(Receive, Knob::Bandwidth)?,
-        tx_antenna: setup.selected(Switch::Antenna(Transmit))?,
-        rx_antenna: setup.selected(Switch::Antenna(Receive))?,
+        tx_antenna: setup.selected(Switch::Antenna(Transmit, 0))?,
+        rx_antenna: setup.selected(Switch::Antenna(Receive, 0))?,
+        second: setups.get(1).map(Setup::read_back).transpose()?,
         clock_source: driver.selected(Switch::ClockSource).unwrap_or_default(),
         time_source: driver.selected(Switch::TimeSource).unwrap_or_default(),
         packet_samples: family.packet.filter(|_| !remote).unwrap_or(mtu.clamp(64, 1 << 16)),
@@ -110,7 +109,7 @@ pub(super) fn configure(
     Ok((info, family))
 }
 
-fn chains(description: &Description) -> Result<(&Chain, &Chain), DeviceError> {
+fn chains(description: &Description, antennas: usize) -> Result<(&Chain, &Chain), DeviceError> {
     let lack = match (&description.receive, &description.transmit) {
         (_, None) => "can only receive",
         (None, _) => "can only transmit",
@@ -118,6 +117,13 @@ fn chains(description: &Description) -> Result<(&Chain, &Chain), DeviceError> {
             "has no hardware time, so it cannot send a burst at a set moment"
         }
         _ if !description.full_duplex => "is half duplex, so it cannot hear its own beacon",
+        (Some(receive), Some(transmit)) if receive.channels.min(transmit.channels) < antennas => {
+            return Err(DeviceError::Setting(format!(
+                "antennas {antennas}: {} has only one channel that both receives and transmits. Use \
+                 antennas = 1, or a radio with two, such as a B210 or a LimeSDR-USB",
+                description.hardware
+            )));
+        }
         (Some(receive), Some(transmit)) => return Ok((receive, transmit)),
     };
     Err(DeviceError::Unsuitable(format!(
@@ -134,6 +140,7 @@ struct Setup<'a> {
     settings: &'a Settings,
     description: &'a Description,
     family: &'a Family,
+    channel: usize,
 }
 
 impl Setup<'_> {
@@ -141,8 +148,37 @@ impl Setup<'_> {
         DeviceError::Setting(format!("{key} {value}: {} {why}", self.description.hardware))
     }
 
+    fn key(&self, direction: Direction, name: &str) -> String {
+        let table = if self.channel == 0 { "" } else { "second." };
+        format!("{table}{}_{name}", if direction == Receive { "rx" } else { "tx" })
+    }
+
+    /// The gain and the port.
+    fn wanted(&self, direction: Direction) -> (Option<f64>, Option<String>) {
+        let wanted = self.settings.channel(self.channel);
+        match direction {
+            Receive => (wanted.rx_gain_db, wanted.rx_antenna),
+            Transmit => (wanted.tx_gain_db, wanted.tx_antenna),
+        }
+    }
+
+    fn read_back(&self) -> Result<ChannelSettings, DeviceError> {
+        Ok(ChannelSettings {
+            tx_gain_db: Some(self.get(Transmit, Knob::Gain)?),
+            rx_gain_db: Some(self.get(Receive, Knob::Gain)?),
+            tx_antenna: Some(self.selected(Switch::Antenna(Transmit, self.channel))?),
+            rx_antenna: Some(self.selected(Switch::Antenna(Receive, self.channel))?),
+        })
+    }
+
+    fn set(&self, direction: Direction, knob: Knob, value: f64) -> Result<(), DriverError> {
+        self.driver.set(direction, self.channel, knob, value)
+    }
+
     fn get(&self, direction: Direction, knob: Knob) -> Result<f64, DeviceError> {
-        self.driver.get(direction, knob).map_err(DeviceError::from_driver("read a setting back"))
+        self.driver
+            .get(direction, self.channel, knob)
+            .map_err(DeviceError::from_driver("read a setting back"))
     }
 
     fn selected(&self, switch: Switch) -> Result<String, DeviceError> {
@@ -165,7 +201,7 @@ impl Setup<'_> {
             return Err(refuse(format!("has no such choice; use one of {}", offered.join(", "))));
         }
         self.driver.select(switch, wanted).map_err(|cause| match switch {
-            Switch::Antenna(_) => DeviceError::from_driver("switch its ports")(cause),
+            Switch::Antenna(..) => DeviceError::from_driver("switch its ports")(cause),
             _ => refuse(format!("refused it ({cause}); check that it is connected")),
         })?;
         match self.selected(switch)? {
@@ -201,7 +237,7 @@ impl Setup<'_> {
 
     fn tune(&self, direction: Direction, chain: &Chain) -> Result<(), DeviceError> {
         let Some(frequency) = self.settings.frequency else { return Ok(()) };
-        let asked = self.driver.set(direction, Knob::Frequency, frequency);
+        let asked = self.set(direction, Knob::Frequency, frequency);
         let offered =
             chain.frequencies.iter().any(|range| (range.0..=range.1).contains(&frequency));
         match (asked, offered) {
@@ -221,20 +257,14 @@ impl Setup<'_> {
         }
     }
 
-    fn set_gain(
-        &self,
-        direction: Direction,
-        chain: &Chain,
-        key: &str,
-        gain_db: Option<f64>,
-    ) -> Result<(), DeviceError> {
-        let Some(gain_db) = gain_db else { return Ok(()) };
+    fn set_gain(&self, direction: Direction, chain: &Chain) -> Result<(), DeviceError> {
+        let Some(gain_db) = self.wanted(direction).0 else { return Ok(()) };
         let (low, high) = chain.gain_db;
         if !(low..=high).contains(&gain_db) {
             let why = format!("takes {low} to {high} dB; use a gain in that range");
-            return Err(self.refuse(key, gain_db, &why));
+            return Err(self.refuse(&self.key(direction, "gain_db"), gain_db, &why));
         }
-        let asked = self.driver.set(direction, Knob::Gain, gain_db);
+        let asked = self.set(direction, Knob::Gain, gain_db);
         asked.map_err(DeviceError::from_driver("set a gain"))
     }
 
@@ -268,7 +298,7 @@ impl Setup<'_> {
                 self.needed_bandwidth()
             }
         };
-        let asked = self.driver.set(direction, Knob::Bandwidth, nearest(wanted));
+        let asked = self.set(direction, Knob::Bandwidth, nearest(wanted));
         asked.map_err(DeviceError::from_driver("tune a filter"))
     }
 
@@ -292,9 +322,9 @@ impl Setup<'_> {
                 );
             }
             let asked = match self.family.mixer_signs {
-                Some(_) => (self.driver.set(direction, Knob::Frequency, frequency + offset))
-                    .and_then(|()| self.driver.set(direction, Knob::Mixer, -offset)),
-                None => self.driver.tune_off_centre(direction, frequency, offset),
+                Some(_) => (self.set(direction, Knob::Frequency, frequency + offset))
+                    .and_then(|()| self.set(direction, Knob::Mixer, -offset)),
+                None => self.driver.tune_off_centre(direction, self.channel, frequency, offset),
             };
             if let Some(why) = self.mistuning(asked, || self.carrier(direction), frequency)? {
                 return Err(refuse(format!("{why}; use a smaller offset, or leave it out")));

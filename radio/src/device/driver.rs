@@ -10,7 +10,7 @@ pub(crate) enum Direction {
     Receive,
 }
 
-/// A numeric setting that each direction has.
+/// A numeric setting that each channel has in each direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Knob {
     SampleRate,
@@ -24,7 +24,8 @@ pub(crate) enum Knob {
 /// A setting that is one of a list of names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Switch {
-    Antenna(Direction),
+    /// The port of this channel.
+    Antenna(Direction, usize),
     ClockSource,
     TimeSource,
 }
@@ -77,20 +78,33 @@ pub(crate) struct Packet {
     pub time_ns: Option<i64>,
 }
 
-/// Channel 0 of a device. One thread may read while another writes.
+/// How the two streams are set up.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Streams {
+    /// Each carries this many channels, from channel 0 on.
+    pub channels: usize,
+    pub rx_args: String,
+    pub tx_args: String,
+    /// Whether the receiver must be told a time at which to start.
+    pub timed_start: bool,
+}
+
+/// A device. One thread may read while another writes, with a buffer of one length for each channel.
 pub(crate) trait Driver: Send + Sync {
     fn describe(&self) -> DriverResult<Description>;
-    fn set(&self, direction: Direction, knob: Knob, value: f64) -> DriverResult<()>;
-    fn get(&self, direction: Direction, knob: Knob) -> DriverResult<f64>;
+    fn set(&self, direction: Direction, channel: usize, knob: Knob, value: f64)
+    -> DriverResult<()>;
+    fn get(&self, direction: Direction, channel: usize, knob: Knob) -> DriverResult<f64>;
     /// Tunes to `frequency` with the local oscillator `lo_offset` away from it.
     fn tune_off_centre(
         &self,
         direction: Direction,
+        channel: usize,
         frequency: f64,
         lo_offset: f64,
     ) -> DriverResult<()>;
     /// Turns the receiver's automatic gain control off, if it has one.
-    fn fix_gain(&self) -> DriverResult<()>;
+    fn fix_gain(&self, channel: usize) -> DriverResult<()>;
     fn write_setting(&self, key: &str, value: &str) -> DriverResult<()>;
     fn select(&self, switch: Switch, name: &str) -> DriverResult<()>;
     fn selected(&self, switch: Switch) -> DriverResult<String>;
@@ -98,17 +112,17 @@ pub(crate) trait Driver: Send + Sync {
     fn unlocked(&self) -> Vec<String>;
 
     /// Sets up both streams, activates receive and then transmit, and returns the receive MTU.
-    fn start(&self, rx_args: &str, tx_args: &str) -> DriverResult<usize>;
+    fn start(&self, streams: &Streams) -> DriverResult<usize>;
     /// Deactivates both streams and activates them again. In between, the transmit stream can be
     /// closed and set up anew.
     fn restart(&self, renew_transmitter: bool) -> DriverResult<()>;
     fn set_time(&self, time_ns: i64) -> DriverResult<()>;
 
-    fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet>;
+    fn read(&self, buffers: &mut [&mut [Complex32]], timeout: Duration) -> DriverResult<Packet>;
     /// Returns how many samples were accepted. `end_burst` counts only if that is all of them.
     fn write(
         &self,
-        samples: &[Complex32],
+        samples: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         timeout: Duration,

@@ -33,6 +33,8 @@ pub struct Found {
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Chain {
+    /// How many channels there are. The rest describes the first.
+    pub channels: usize,
     /// Ranges of sample rates, each as lowest and highest.
     pub sample_rates: Vec<(f64, f64)>,
     /// Ranges of carrier frequencies in hertz.

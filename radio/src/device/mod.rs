@@ -27,7 +27,7 @@ pub use monitor::{Monitor, check_all, prepare_process};
 pub use open::{Info, Radio, open};
 pub use receiver::{ReceiveCounters, Receiver, Reception};
 pub(crate) use settings::argument;
-pub use settings::{Settings, is_mock};
+pub use settings::{ChannelSettings, Settings, is_mock};
 pub use transmitter::{Submitted, TransmitCounters, Transmitter};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

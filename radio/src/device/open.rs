@@ -4,7 +4,10 @@ use super::driver::{Driver, DriverError, DriverResult};
 use super::keeper::{CONFIGURING, Keeper, OPENING};
 use super::settings::is_direct_mock;
 use super::shared::Shared;
-use super::{Clock, ClockKind, DeviceError, Monitor, Receiver, Settings, Transmitter, configure};
+use super::{
+    ChannelSettings, Clock, ClockKind, DeviceError, Monitor, Receiver, Settings, Transmitter,
+    configure,
+};
 use crate::mock::driver::MockDriver;
 use serde::Serialize;
 use std::sync::Arc;
@@ -54,6 +57,9 @@ pub struct Info {
     pub tx_antenna: String,
     /// The receive port.
     pub rx_antenna: String,
+    /// The second channel's gains and ports, if it is in use.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub second: Option<ChannelSettings>,
     /// The frequency reference; empty if the driver has no choice of them.
     pub clock_source: String,
     /// The source of the pulse per second; empty if the driver has no choice of them.

@@ -5,6 +5,20 @@ use crate::mock::{Air, MockSpec};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+/// The gains and ports of one channel.
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct ChannelSettings {
+    /// Overall transmit gain.
+    pub tx_gain_db: Option<f64>,
+    /// Overall receive gain.
+    pub rx_gain_db: Option<f64>,
+    /// The transmit port.
+    pub tx_antenna: Option<String>,
+    /// The receive port.
+    pub rx_antenna: Option<String>,
+}
+
 /// Which radio to open and how to tune it. What is `None` is left as the driver has it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -27,6 +41,10 @@ pub struct Settings {
     pub tx_antenna: Option<String>,
     /// The receive port.
     pub rx_antenna: Option<String>,
+    /// How many channels to use in each direction: 1 or 2.
+    pub antennas: usize,
+    /// Where the second channel differs from the first.
+    pub second: ChannelSettings,
     /// The frequency reference, such as `external`.
     pub clock_source: Option<String>,
     /// The source of the pulse per second.
@@ -61,6 +79,8 @@ impl Settings {
             lo_offset: None,
             tx_antenna: None,
             rx_antenna: None,
+            antennas: 1,
+            second: ChannelSettings::default(),
             clock_source: None,
             time_source: None,
             tx_stream_args: String::new(),
@@ -70,6 +90,16 @@ impl Settings {
             node: None,
             air: None,
             stop: Arc::default(),
+        }
+    }
+
+    pub(super) fn channel(&self, channel: usize) -> ChannelSettings {
+        let own = if channel == 0 { ChannelSettings::default() } else { self.second.clone() };
+        ChannelSettings {
+            tx_gain_db: own.tx_gain_db.or(self.tx_gain_db),
+            rx_gain_db: own.rx_gain_db.or(self.rx_gain_db),
+            tx_antenna: own.tx_antenna.or_else(|| self.tx_antenna.clone()),
+            rx_antenna: own.rx_antenna.or_else(|| self.rx_antenna.clone()),
         }
     }
 
@@ -83,6 +113,13 @@ impl Settings {
             return refuse(format!(
                 "sample_rate {} is not between 1e3 and 1e9; try 2.5e6",
                 self.sample_rate
+            ));
+        }
+        let most = if self.node.is_some() { 1 } else { crate::phy::MAX_ANTENNAS };
+        if !(1..=most).contains(&self.antennas) {
+            return refuse(format!(
+                "antennas {}: a controller has 1 or 2, and a node 1",
+                self.antennas
             ));
         }
         let needed = [

@@ -45,6 +45,7 @@ pub(super) struct Shared {
     pub mock: Option<Arc<MockDriver>>,
     pub clock: Clock,
     pub sample_rate: f64,
+    pub antennas: usize,
     pub family: Family,
     /// The stream argument `spp`, which no driver checks against its link.
     pub asked_packet: Option<String>,
@@ -73,6 +74,7 @@ impl Shared {
             mock,
             clock,
             sample_rate: settings.sample_rate,
+            antennas: settings.antennas,
             family,
             asked_packet: argument(&settings.rx_stream_args, "spp").map(str::to_owned),
             stop: settings.stop.clone(),

@@ -1,7 +1,7 @@
 //! The transmitter against a scripted driver, for ends that the mock cannot stage.
 
 use super::driver::{
-    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Switch,
+    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Streams, Switch,
 };
 use super::family::Family;
 use super::keeper::Keeper;
@@ -22,18 +22,18 @@ struct Scripted {
 impl Driver for Scripted {
     fn write(
         &self,
-        samples: &[Complex32],
+        samples: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         _: Duration,
     ) -> DriverResult<usize> {
         *lock(&self.calls) += 1;
         (self.trouble)(*lock(&self.calls))?;
-        let count = samples.len().min(100);
+        let count = samples[0].len().min(100);
         lock(&self.writes).push((
             time_ns.unwrap() / 1000,
             count,
-            end_burst && count == samples.len(),
+            end_burst && count == samples[0].len(),
         ));
         Ok(count)
     }
@@ -43,16 +43,16 @@ impl Driver for Scripted {
     fn describe(&self) -> DriverResult<Description> {
         Err(DriverError::NotSupported)
     }
-    fn set(&self, _: Direction, _: Knob, _: f64) -> DriverResult<()> {
+    fn set(&self, _: Direction, _: usize, _: Knob, _: f64) -> DriverResult<()> {
         Err(DriverError::NotSupported)
     }
-    fn get(&self, _: Direction, _: Knob) -> DriverResult<f64> {
+    fn get(&self, _: Direction, _: usize, _: Knob) -> DriverResult<f64> {
         Err(DriverError::NotSupported)
     }
-    fn tune_off_centre(&self, _: Direction, _: f64, _: f64) -> DriverResult<()> {
+    fn tune_off_centre(&self, _: Direction, _: usize, _: f64, _: f64) -> DriverResult<()> {
         Err(DriverError::NotSupported)
     }
-    fn fix_gain(&self) -> DriverResult<()> {
+    fn fix_gain(&self, _: usize) -> DriverResult<()> {
         Err(DriverError::NotSupported)
     }
     fn write_setting(&self, _: &str, _: &str) -> DriverResult<()> {
@@ -67,7 +67,7 @@ impl Driver for Scripted {
     fn unlocked(&self) -> Vec<String> {
         Vec::new()
     }
-    fn start(&self, _: &str, _: &str) -> DriverResult<usize> {
+    fn start(&self, _: &Streams) -> DriverResult<usize> {
         Err(DriverError::NotSupported)
     }
     fn restart(&self, _: bool) -> DriverResult<()> {
@@ -76,7 +76,7 @@ impl Driver for Scripted {
     fn set_time(&self, _: i64) -> DriverResult<()> {
         Err(DriverError::NotSupported)
     }
-    fn read(&self, _: &mut [Complex32], _: Duration) -> DriverResult<Packet> {
+    fn read(&self, _: &mut [&mut [Complex32]], _: Duration) -> DriverResult<Packet> {
         Err(DriverError::NotSupported)
     }
 }

@@ -4,6 +4,8 @@ use super::driver::{Direction, DriverError};
 use super::shared::{Mapping, Shared};
 use super::{DeviceError, SampleTime, lock};
 use crate::Complex32;
+use crate::antennas::parts;
+use crate::phy::MAX_ANTENNAS;
 use serde::Serialize;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -64,7 +66,8 @@ pub struct TransmitCounters {
 #[derive(Debug)]
 pub struct Transmitter {
     pub(super) shared: Arc<Shared>,
-    padded: Vec<Complex32>,
+    /// The burst in hand, on each channel.
+    padded: Vec<Vec<Complex32>>,
     /// The end of what the driver has taken.
     end: i64,
     /// If the last burst still lacks its end mark, its start and the mapping that it was stamped with.
@@ -78,7 +81,9 @@ pub struct Transmitter {
 impl Transmitter {
     pub(super) fn new(shared: Arc<Shared>) -> Self {
         Self {
-            padded: Vec::with_capacity(shared.samples(0.05) as usize),
+            padded: (0..shared.antennas)
+                .map(|_| Vec::with_capacity(shared.samples(0.05) as usize))
+                .collect(),
             shared,
             end: 0,
             unclosed: None,
@@ -97,6 +102,18 @@ impl Transmitter {
         at: SampleTime,
         samples: &[Complex32],
     ) -> Result<Submitted, DeviceError> {
+        self.transmit_on(at, &[samples])
+    }
+
+    /// [`transmit`](Self::transmit) with samples for each antenna. One that has none, or fewer, sends zeros.
+    pub fn transmit_on(
+        &mut self,
+        at: SampleTime,
+        samples: &[impl AsRef<[Complex32]>],
+    ) -> Result<Submitted, DeviceError> {
+        let samples: [_; MAX_ANTENNAS] =
+            std::array::from_fn(|antenna| samples.get(antenna).map_or(&[][..], AsRef::as_ref));
+        let samples = &samples[..self.shared.antennas];
         let outcome = self.submit(at.0, samples);
         self.poll_status();
         match outcome {
@@ -147,7 +164,7 @@ impl Transmitter {
     }
 
     /// Returns whether the burst was in time.
-    fn submit(&mut self, at: i64, samples: &[Complex32]) -> Result<bool, DriverError> {
+    fn submit(&mut self, at: i64, samples: &[&[Complex32]]) -> Result<bool, DriverError> {
         let shared = self.shared.clone();
         // The receiver holds the queue through a restart, which can take seconds.
         if lock(&shared.mapping).is_none() {
@@ -176,7 +193,7 @@ impl Transmitter {
         queue.fresh = false;
 
         self.pad(samples);
-        queue.horizon_ns = Some(mapping.time_ns_at(start + self.padded.len() as i64));
+        queue.horizon_ns = Some(mapping.time_ns_at(start + self.padded[0].len() as i64));
         (self.end, self.unclosed) = (start, Some((start, mapping)));
         let written = self.write(start, mapping);
         match written {
@@ -189,29 +206,39 @@ impl Transmitter {
         written.map(|()| true)
     }
 
-    fn pad(&mut self, samples: &[Complex32]) {
+    fn pad(&mut self, antennas: &[&[Complex32]]) {
         let clip = |x: f32| if x.is_nan() { 0.0 } else { x.clamp(-FULL_SCALE, FULL_SCALE) };
         // Zeros that the driver will add anyway are left out, so that its own end where ours would.
         let family = &self.shared.family;
-        let zeros =
-            samples.iter().rev().take(family.own_padding).take_while(|x| **x == Complex32::ZERO);
-        let samples = &samples[..samples.len() - zeros.count()];
-        self.padded.clear();
-        self.padded.resize(PADDING as usize, Complex32::ZERO);
-        self.padded.extend(samples.iter().map(|x| Complex32::new(clip(x.re), clip(x.im))));
-        let length = (self.padded.len() + PADDING as usize).next_multiple_of(4);
-        self.padded.resize(family.burst_length(length), Complex32::ZERO);
+        let needed = |samples: &&[Complex32]| {
+            let last = samples.iter().rev().take(family.own_padding);
+            samples.len() - last.take_while(|x| **x == Complex32::ZERO).count()
+        };
+        let longest = antennas.iter().map(needed).max().unwrap_or(0);
+        let length = family.burst_length((longest + 2 * PADDING as usize).next_multiple_of(4));
+        for (padded, samples) in self.padded.iter_mut().zip(antennas) {
+            padded.clear();
+            padded.resize(PADDING as usize, Complex32::ZERO);
+            padded.extend(
+                samples.iter().take(longest).map(|x| Complex32::new(clip(x.re), clip(x.im))),
+            );
+            padded.resize(length, Complex32::ZERO);
+        }
     }
 
     /// Stamps every remainder and offers it the end mark, since any write may turn out to be the last.
     fn write(&mut self, start: i64, mapping: Mapping) -> Result<(), DriverError> {
         let mut stalls = 0;
         loop {
-            let rest = &self.padded[(self.end - start) as usize..];
+            let rest = (self.end - start) as usize..self.padded[0].len();
             if rest.is_empty() {
                 return Ok(());
             }
-            match self.offer(rest, mapping.time_ns_at(self.end), WRITE_TIMEOUT) {
+            match self.offer(
+                &parts(&self.padded, rest.clone()),
+                mapping.time_ns_at(self.end),
+                WRITE_TIMEOUT,
+            ) {
                 Ok(0) | Err(DriverError::Timeout) => {
                     stalls += 1;
                     // A device with a full buffer takes more once it starts to play.
@@ -235,7 +262,7 @@ impl Transmitter {
 
     fn offer(
         &self,
-        samples: &[Complex32],
+        samples: &[&[Complex32]],
         time_ns: i64,
         timeout: Duration,
     ) -> Result<usize, DriverError> {
@@ -253,7 +280,8 @@ impl Transmitter {
         let mut done = 0;
         for _ in 0..ATTEMPTS {
             let time_ns = time_ns + (done as f64 * 1e9 / self.shared.sample_rate) as i64;
-            match self.offer(&ZEROS[done..count], time_ns, WRITE_TIMEOUT / ATTEMPTS) {
+            let zeros = [&ZEROS[done..count]; MAX_ANTENNAS];
+            match self.offer(&zeros[..self.shared.antennas], time_ns, WRITE_TIMEOUT / ATTEMPTS) {
                 Err(DriverError::Timeout) => {}
                 Ok(accepted) if done + accepted < count => done += accepted,
                 // A Lime refuses a stamp from before its clock was reset, and then holds nothing.

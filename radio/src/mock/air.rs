@@ -140,7 +140,7 @@ impl Air {
         let generation = state.lockstep.join(radio, now);
         let speed = state.medium.speed(radio);
         let joined_at = (now * speed).ceil() as i64;
-        state.medium.tape(radio).cut(joined_at);
+        state.medium.tapes(radio).for_each(|tape| tape.cut(joined_at));
         if radio == CONTROLLER {
             state.medium.set_origin(None);
             state.lockstep.gathering_until = Some(Instant::now() + gather);
@@ -208,9 +208,13 @@ impl Port for LocalPort {
     fn order(&self, order: Order) -> io::Result<()> {
         let mut state = self.state()?;
         match order {
-            Order::Send(at, samples) => state.medium.send(self.radio, at, samples),
-            Order::Cut(from) => state.medium.tape(self.radio).cut(from),
-            Order::Shift(from, by) => state.medium.tape(self.radio).shift(from, by),
+            Order::Send(antenna, at, samples) => {
+                state.medium.send(self.radio, antenna, at, samples)
+            }
+            Order::Cut(from) => state.medium.tapes(self.radio).for_each(|tape| tape.cut(from)),
+            Order::Shift(from, by) => {
+                state.medium.tapes(self.radio).for_each(|tape| tape.shift(from, by))
+            }
             Order::Origin(at) if self.radio == CONTROLLER => state.medium.set_origin(Some(at)),
             Order::Origin(_) => {}
             Order::Timeline(start) => state.lockstep.seats[self.radio].timeline_start = Some(start),
@@ -221,7 +225,12 @@ impl Port for LocalPort {
         Ok(())
     }
 
-    fn listen(&self, until: i64, from: i64, out: &mut [Complex32]) -> io::Result<Option<i64>> {
+    fn listen(
+        &self,
+        until: i64,
+        from: i64,
+        out: &mut [&mut [Complex32]],
+    ) -> io::Result<Option<i64>> {
         let (radio, speed) = (self.radio, self.terms.speed);
         let mut state = self.state()?;
         let due = until as f64 / speed;
@@ -240,7 +249,7 @@ impl Port for LocalPort {
             return Ok(None);
         }
         state.medium.hear(radio, from, out);
-        state.lockstep.seats[radio].heard_until = (from + out.len() as i64) as f64 / speed;
+        state.lockstep.seats[radio].heard_until = (from + out[0].len() as i64) as f64 / speed;
         Ok(Some(until.max((state.lockstep.now * speed) as i64)))
     }
 }

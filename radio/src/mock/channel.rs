@@ -1,9 +1,8 @@
 //! One link: path loss, fading, echoes, carrier offset, blockage and measured traces.
 
-use super::fading::{Fading, phasor, scattered_share};
+use super::fading::{Fading, phasor};
 use super::{amplitude, derive_seed, period_at};
 use crate::{Complex32, SampleTime};
-use num_complex::Complex64;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use std::f64::consts::TAU;
@@ -23,6 +22,8 @@ pub struct ChannelSpec {
     pub rician_k: Option<f64>,
     /// The fading's largest Doppler shift. The default is 3.
     pub doppler_hz: f64,
+    /// The correlation, from 0 to 1, between the faded powers at the controller's two antennas.
+    pub antenna_correlation: f64,
     /// Carrier offset, on top of what `clock_ppm` causes.
     pub cfo_hz: f64,
     /// How fast the sensor's crystal runs.
@@ -45,6 +46,7 @@ impl Default for ChannelSpec {
             snr_db: 20.0,
             rician_k: None,
             doppler_hz: 3.0,
+            antenna_correlation: 0.0,
             cfo_hz: 0.0,
             clock_ppm: 0.0,
             delay_samples: 0.0,
@@ -57,60 +59,16 @@ impl Default for ChannelSpec {
 }
 
 impl ChannelSpec {
-    /// The SNR that the link is below for a share `q` of the time, through fading and trace.
-    /// Minus infinity if it is ever blocked.
-    pub fn snr_quantile_db(&self, q: f64) -> f64 {
-        if self.blocked_ms.iter().any(|(from, until)| until > from) {
-            return f64::NEG_INFINITY;
-        }
-        let mut draws = self.draws_db();
-        let rank = ((q * draws.len() as f64) as usize).min(draws.len() - 1);
-        *draws.select_nth_unstable_by(rank, f64::total_cmp).1
+    pub(super) fn correlation(&self) -> f64 {
+        self.antenna_correlation.clamp(0.0, 1.0)
     }
 
-    /// The mean over time of `value(snr_db)`, through fading and trace, while it is not blocked.
-    pub fn mean_of(&self, value: impl Fn(f64) -> f64) -> f64 {
-        let draws = self.draws_db();
-        draws.iter().map(|&snr_db| value(snr_db)).sum::<f64>() / draws.len() as f64
-    }
-
-    fn draws_db(&self) -> Vec<f64> {
-        let levels: Vec<f64> = match self.trace() {
-            Some(trace) => trace.iter().map(|&db| db.into()).collect(),
-            None => vec![self.snr_db],
-        };
-        if self.rician_k.is_none() {
-            return levels;
-        }
-        let fades = self.fades_db(levels.len() * (1usize << 16).div_ceil(levels.len()));
-        fades.zip(levels.iter().cycle()).map(|(fade, level)| fade + level).collect()
-    }
-
-    /// Draws of the total power. The first path's cover its distribution evenly, which makes the
-    /// lower tail far more exact than random draws would.
-    fn fades_db(&self, count: usize) -> impl Iterator<Item = f64> {
-        let (paths, scattered) = (self.paths(), scattered_share(self.rician_k));
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        let power = move |rank: f64, turns: f64| {
-            let wave = Complex64::from_polar((-scattered * rank.ln()).sqrt(), TAU * turns);
-            (wave + (1.0 - scattered).sqrt()).norm_sqr()
-        };
-        (0..count).map(move |draw| {
-            let golden_turns = (draw as f64 * 0.618_033_988_749_895).fract();
-            let first = paths[0].1 * power((draw as f64 + 0.5) / count as f64, golden_turns);
-            let echoes = paths[1..]
-                .iter()
-                .map(|path| path.1 * power(1.0 - random.random::<f64>(), random.random()));
-            10.0 * (first + echoes.sum::<f64>()).log10()
-        })
-    }
-
-    fn trace(&self) -> Option<&[f32]> {
+    pub(super) fn trace(&self) -> Option<&[f32]> {
         self.trace_db.as_deref().filter(|trace| !trace.is_empty())
     }
 
     /// Each path's delay and share of the power.
-    fn paths(&self) -> Vec<(usize, f64)> {
+    pub(super) fn paths(&self) -> Vec<(usize, f64)> {
         let echoes = self.multipath.iter().map(|&(delay, db)| (delay, 10f64.powf(db / 10.0)));
         let total = 1.0 + echoes.clone().map(|echo| echo.1).sum::<f64>();
         [(0, 1.0)].into_iter().chain(echoes).map(|(delay, power)| (delay, power / total)).collect()
@@ -163,6 +121,24 @@ impl Channel {
             rotation: (0..BLOCK).map(|index| phasor(offset * index as f64)).collect(),
             origin: None,
         }
+    }
+
+    /// The link that [`new`](Self::new) makes of the same arguments, as the controller's second antenna
+    /// has it: with fades of its own, and the same trace and blockages.
+    pub fn at_second_antenna(
+        spec: &ChannelSpec,
+        sample_rate: f64,
+        frequency: f64,
+        seed: u64,
+    ) -> Self {
+        let other_seed = derive_seed(seed, "antenna", 1);
+        let [mut link, other] =
+            [seed, other_seed].map(|seed| Self::new(spec, sample_rate, frequency, seed));
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(other_seed);
+        for (path, other) in link.paths.iter_mut().zip(&other.paths) {
+            path.fading = path.fading.nearby(&other.fading, spec.correlation(), random.random());
+        }
+        link
     }
 
     /// The same link in the other direction: the same fades, and the opposite carrier offset as

@@ -79,13 +79,23 @@ impl SocketPort {
         ))
     }
 
-    fn exchange(&self, until: i64, from: i64, out: &mut [Complex32]) -> io::Result<Option<i64>> {
+    fn exchange(
+        &self,
+        until: i64,
+        from: i64,
+        out: &mut [&mut [Complex32]],
+    ) -> io::Result<Option<i64>> {
         let mut input = lock(&self.input);
-        lock(&self.output).put(tag::LISTEN, [until, from, out.len() as i64], &[])?;
+        let (tag, count) =
+            (if out.len() > 1 { tag::LISTEN_TWICE } else { tag::LISTEN }, out[0].len());
+        lock(&self.output).put(tag, [until, from, count as i64], &[])?;
         match input.take()? {
             (tag::PAUSED, _) => Ok(None),
-            (tag::HEARD, [now, ..]) if input.samples().len() == out.len() => {
-                out.iter_mut().zip(input.samples()).for_each(|(slot, sample)| *slot = sample);
+            (tag::HEARD, [now, ..]) if input.samples().len() == out.len() * count => {
+                out.iter_mut()
+                    .flat_map(|out| out.iter_mut())
+                    .zip(input.samples())
+                    .for_each(|(slot, sample)| *slot = sample);
                 Ok(Some(now))
             }
             _ => Err(invalid("it sent an unknown message")),
@@ -107,7 +117,12 @@ impl Port for SocketPort {
         sent.map_err(|error| self.hang_up(error))
     }
 
-    fn listen(&self, until: i64, from: i64, out: &mut [Complex32]) -> io::Result<Option<i64>> {
+    fn listen(
+        &self,
+        until: i64,
+        from: i64,
+        out: &mut [&mut [Complex32]],
+    ) -> io::Result<Option<i64>> {
         self.exchange(until, from, out).map_err(|error| self.hang_up(error))
     }
 }

@@ -10,9 +10,8 @@ const SCATTERERS: usize = 64;
 #[derive(Clone, Debug)]
 pub(super) struct Fading {
     steady: Complex32,
-    scattered_amplitude: f32,
-    /// Each scatterer's Doppler shift in turns per sample, and its phase in turns.
-    scatterers: Vec<(f64, f64)>,
+    /// Each scatterer's Doppler shift in turns per sample, its phase in turns, and its amplitude.
+    scatterers: Vec<(f64, f64, f32)>,
 }
 
 impl Fading {
@@ -23,19 +22,32 @@ impl Fading {
         // over one run are those over all seeds.
         let scatterer = |sector: usize| {
             let angle = PI * (sector as f64 + random.random_range(0.1..0.9)) / SCATTERERS as f64;
-            (doppler * angle.cos(), random.random())
+            (doppler * angle.cos(), random.random(), (scattered / SCATTERERS as f64).sqrt() as f32)
         };
         Self {
             steady: Complex32::from_polar((1.0 - scattered).sqrt() as f32, phase),
-            scattered_amplitude: (scattered / SCATTERERS as f64).sqrt() as f32,
             scatterers: (0..if scattered > 0.0 { SCATTERERS } else { 0 }).map(scatterer).collect(),
         }
     }
 
+    /// The same path at another antenna, `turns` further on. What fades is this one's in part, and for
+    /// the rest that of `other`, so that the two powers have this `correlation`.
+    pub fn nearby(&self, other: &Self, correlation: f64, turns: f64) -> Self {
+        let parts = [(self, correlation), (other, 1.0 - correlation)];
+        let scatterers =
+            parts.into_iter().filter(|part| part.1 > 0.0).flat_map(|(fading, share)| {
+                let scale = share.sqrt() as f32;
+                fading.scatterers.iter().map(move |wave| (wave.0, wave.1 + turns, wave.2 * scale))
+            });
+        Self { steady: self.steady * phasor(turns), scatterers: scatterers.collect() }
+    }
+
     pub fn gain(&self, time: i64) -> Complex32 {
-        let waves =
-            self.scatterers.iter().map(|(shift, phase)| phasor(shift * time as f64 + phase));
-        self.steady + waves.sum::<Complex32>() * self.scattered_amplitude
+        let waves = self.scatterers.iter();
+        let wave = |&(shift, phase, amplitude): &(f64, f64, f32)| {
+            phasor(shift * time as f64 + phase) * amplitude
+        };
+        self.steady + waves.map(wave).sum::<Complex32>()
     }
 }
 

@@ -72,6 +72,10 @@ pub enum FaultKind {
     SwappedIq,
     /// No call returns. On the virtual clock, every call fails.
     HungDriver,
+    /// A receive channel gives only zeros.
+    DeadAntenna,
+    /// A channel hears only its own noise, and radiates nothing.
+    UnpluggedAntenna,
 }
 
 impl FaultKind {
@@ -126,6 +130,9 @@ pub struct Fault {
     /// For `bad-calibration` (default -25) and `wrong-antenna` (default -70).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub level_db: Option<f64>,
+    /// For a fault of the analogue path: the one antenna that it hits, 1 or 2. By default it hits all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub antenna: Option<u8>,
 }
 
 impl Fault {
@@ -147,7 +154,19 @@ impl Fault {
         use FaultKind::*;
         let kind = self.kind;
         let timed = !kind.belongs_to_opening();
+        let analogue = matches!(
+            kind,
+            DeadTransmitter
+                | BadCalibration
+                | Delay
+                | RandomDelay
+                | WrongAntenna
+                | SwappedIq
+                | DeadAntenna
+                | UnpluggedAntenna
+        );
         let numbers = [
+            ("antenna", self.antenna.map(f64::from), analogue, 1.0..=2.0),
             ("at_ms", self.at_ms, timed, 0.0..=1e10),
             ("duration_ms", self.duration_ms, timed && !kind.is_instant(), 0.0..=1e10),
             (

@@ -119,14 +119,20 @@ fn relay(port: &LocalPort, input: &mut Input, output: &mut Output) -> io::Result
         samples.clear();
         samples.extend(input.samples());
         match message {
-            (tag::SEND, [at, ..]) => port.order(Order::Send(at, &samples)),
+            (tag::SEND, [at, antenna @ 0..=1, _]) => {
+                port.order(Order::Send(antenna as usize, at, &samples))
+            }
             (tag::CUT, [from, ..]) => port.order(Order::Cut(from)),
             (tag::SHIFT, [from, by, _]) => port.order(Order::Shift(from, by)),
             (tag::ORIGIN, [at, ..]) => port.order(Order::Origin(at)),
             (tag::TIMELINE, [start, ..]) => port.order(Order::Timeline(start)),
-            (tag::LISTEN, [until, from, count]) if (0..=MAX_SAMPLES as i64).contains(&count) => {
-                samples.resize(count as usize, Complex32::ZERO);
-                match port.listen(until, from, &mut samples)? {
+            (tag @ (tag::LISTEN | tag::LISTEN_TWICE), [until, from, count])
+                if (0..=MAX_SAMPLES as i64).contains(&count) =>
+            {
+                let antennas = if tag == tag::LISTEN { 1 } else { 2 };
+                samples.resize(antennas * count as usize, Complex32::ZERO);
+                let mut each: [_; 2] = samples.split_at_mut(count as usize).into();
+                match port.listen(until, from, &mut each[..antennas])? {
                     Some(now) => output.put(tag::HEARD, [now, 0, 0], &samples),
                     None => output.put(tag::PAUSED, [0; 3], &[]),
                 }

@@ -1,9 +1,10 @@
-//! Interference at the controller's antenna.
+//! Interference at the controller's antennas.
 
+use super::fading::phasor;
 use super::noise::Noise;
-use super::{NOISE_POWER, amplitude, period_at};
+use super::{NOISE_POWER, amplitude, is_hit, period_at};
 use crate::Complex32;
-use crate::phy::PILOT_SAMPLES;
+use crate::phy::{MAX_ANTENNAS, PILOT_SAMPLES};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::sync::Arc;
@@ -44,6 +45,8 @@ pub struct Jammer {
     pub trace_db: Arc<[f32]>,
     /// Samples at the air's rate, repeated.
     pub recording: Arc<[Complex32]>,
+    /// The one antenna that hears it, 1 or 2. By default both hear the same signal, at different phases.
+    pub antenna: Option<u8>,
 }
 
 impl Default for Jammer {
@@ -57,6 +60,7 @@ impl Default for Jammer {
             duty: 1.0,
             trace_db: Arc::default(),
             recording: Arc::default(),
+            antenna: None,
         }
     }
 }
@@ -69,6 +73,8 @@ pub(super) struct ActiveJammer {
     power: f32,
     recording_gain: f32,
     noise: Noise,
+    /// What each antenna hears of it.
+    pub gains: [Complex32; MAX_ANTENNAS],
 }
 
 impl ActiveJammer {
@@ -84,6 +90,10 @@ impl ActiveJammer {
             power,
             recording_gain: if gain.is_finite() { gain as f32 } else { 0.0 },
             noise: Noise::new(seed),
+            gains: std::array::from_fn(|antenna| match is_hit(spec.antenna, antenna) {
+                true => phasor(antenna as f64 * seed as f64 / u64::MAX as f64),
+                false => Complex32::ZERO,
+            }),
         }
     }
 

@@ -5,7 +5,7 @@ use super::noise::{Noise, PooledNoise};
 use super::tape::{Burst, Tape};
 use super::{AirSpec, Channel, NOISE_POWER, derive_seed};
 use crate::dsp::{REACH, Resampler};
-use crate::phy::NOMINAL_POWER;
+use crate::phy::{MAX_ANTENNAS, NOMINAL_POWER};
 use crate::{Complex32, SampleTime};
 use std::cell::LazyCell;
 use std::ops::Range;
@@ -15,6 +15,8 @@ pub(super) const CONTROLLER: usize = 0;
 /// One radio's place on the air.
 struct Station {
     tape: Tape,
+    /// What its second antenna sends. Only the controller's is heard.
+    second_tape: Tape,
     /// Its samples per sample of the air.
     speed: f64,
     /// To and from the controller, in the air's samples.
@@ -22,6 +24,10 @@ struct Station {
 }
 
 impl Station {
+    fn tape_of(&self, antenna: usize) -> &Tape {
+        if antenna == 0 { &self.tape } else { &self.second_tape }
+    }
+
     /// When a burst of this station is at the controller's antenna.
     fn arrival(&self, burst: &Burst) -> Range<i64> {
         let at = |time: i64| (time as f64 / self.speed + self.delay).round() as i64;
@@ -37,9 +43,9 @@ impl Station {
 
 pub(super) struct Medium {
     stations: Vec<Station>,
-    /// For each node, the link to the controller and the link from it.
-    links: Vec<[Channel; 2]>,
-    noise: Noise,
+    /// For each node and each of the controller's antennas, the link to it and the link from it.
+    links: Vec<[[Channel; 2]; MAX_ANTENNAS]>,
+    noise: [Noise; MAX_ANTENNAS],
     node_noise: Vec<PooledNoise>,
     jammers: Vec<ActiveJammer>,
     resampler: Option<Resampler>,
@@ -55,22 +61,29 @@ impl Medium {
         let seed = |purpose, index: usize| derive_seed(spec.mock.seed, purpose, index as u64);
         let nodes =
             spec.links.iter().map(|(_, link)| (1.0 + link.clock_ppm * 1e-6, link.delay_samples));
-        let station = |(speed, delay)| Station { tape: Tape::default(), speed, delay };
+        let station = |(speed, delay)| Station {
+            tape: Tape::default(),
+            second_tape: Tape::default(),
+            speed,
+            delay,
+        };
         let stations: Vec<_> = [(1.0, 0.0)].into_iter().chain(nodes).map(station).collect();
         let links = spec.links.iter().enumerate().map(|(index, (_, link))| {
-            let uplink = Channel::new(link, spec.sample_rate, spec.frequency, seed("link", index));
-            let downlink = uplink.reversed();
-            [uplink, downlink]
+            [Channel::new, Channel::at_second_antenna].map(|make| {
+                let uplink = make(link, spec.sample_rate, spec.frequency, seed("link", index));
+                let downlink = uplink.reversed();
+                [uplink, downlink]
+            })
         });
         let links: Vec<_> = links.collect();
         let spread = links
             .iter()
             .zip(&stations[1..])
-            .map(|(link, node)| link[0].longest_echo() as i64 + node.delay as i64);
+            .map(|(link, node)| link[0][0].longest_echo() as i64 + node.delay as i64);
         let jammers = spec.mock.jammers.iter().enumerate();
         let pool = LazyCell::new(|| PooledNoise::pool(NOISE_POWER, seed("pool", 0)));
         Self {
-            noise: Noise::new(seed("noise", CONTROLLER)),
+            noise: ["noise", "second noise"].map(|purpose| Noise::new(seed(purpose, CONTROLLER))),
             node_noise: (1..stations.len())
                 .map(|node| PooledNoise::new((*pool).clone(), seed("noise", node)))
                 .collect(),
@@ -93,8 +106,9 @@ impl Medium {
         self.stations[radio].speed
     }
 
-    pub fn tape(&mut self, radio: usize) -> &mut Tape {
-        &mut self.stations[radio].tape
+    pub fn tapes(&mut self, radio: usize) -> impl Iterator<Item = &mut Tape> {
+        let Station { tape, second_tape, .. } = &mut self.stations[radio];
+        [tape, second_tape].into_iter()
     }
 
     pub fn collisions(&self) -> u64 {
@@ -103,7 +117,7 @@ impl Medium {
 
     pub fn set_origin(&mut self, origin: Option<i64>) {
         self.origin = origin;
-        for channel in self.links.iter_mut().flatten() {
+        for channel in self.links.iter_mut().flatten().flatten() {
             match origin {
                 Some(origin) => channel.set_origin(SampleTime(origin)),
                 None => channel.clear_origin(),
@@ -114,12 +128,17 @@ impl Medium {
     /// Drops what nobody who listens from `time` on can hear.
     pub fn forget_before(&mut self, time: f64) {
         for station in &mut self.stations {
-            station.tape.forget_before((time * station.speed) as i64 - self.memory);
+            let oldest = (time * station.speed) as i64 - self.memory;
+            station.tape.forget_before(oldest);
+            station.second_tape.forget_before(oldest);
         }
     }
 
     /// Puts a radio's samples on the air, and counts the node bursts that this makes collide.
-    pub fn send(&mut self, radio: usize, at: i64, samples: &[Complex32]) {
+    pub fn send(&mut self, radio: usize, antenna: usize, at: i64, samples: &[Complex32]) {
+        if antenna > 0 {
+            return self.stations[radio].second_tape.record(at, samples);
+        }
         self.stations[radio].tape.record(at, samples);
         for mine in self.stations[radio].tape.within(&(at..at + samples.len() as i64)) {
             let span = self.stations[radio].arrival(&self.stations[radio].tape.bursts[mine]);
@@ -137,20 +156,25 @@ impl Medium {
         }
     }
 
-    /// Sets `out` to what a radio hears from its own sample `from` on.
-    pub fn hear(&mut self, radio: usize, from: i64, out: &mut [Complex32]) {
+    /// Sets `out` to what each of a radio's antennas hears from its own sample `from` on.
+    ///
+    /// Each of the controller's hears only its own transmitter, as through a cable.
+    pub fn hear(&mut self, radio: usize, from: i64, out: &mut [&mut [Complex32]]) {
         if radio != CONTROLLER {
-            self.node_noise[radio - 1].fill(out);
-            return self.carry(CONTROLLER, radio, from, out);
+            self.node_noise[radio - 1].fill(out[0]);
+            return (0..MAX_ANTENNAS)
+                .for_each(|antenna| self.carry(CONTROLLER, radio, antenna, from, out[0]));
         }
-        out.fill(Complex32::ZERO);
-        self.noise.add(NOISE_POWER, out);
-        self.stations[CONTROLLER].tape.play(from, out);
-        for node in 1..self.stations.len() {
-            self.carry(node, CONTROLLER, from, out);
+        for (antenna, out) in out.iter_mut().enumerate() {
+            out.fill(Complex32::ZERO);
+            self.noise[antenna].add(NOISE_POWER, out);
+            self.stations[CONTROLLER].tape_of(antenna).play(from, out);
+            for node in 1..self.stations.len() {
+                self.carry(node, CONTROLLER, antenna, from, out);
+            }
         }
         let Some(origin) = self.origin else { return };
-        let window = from..from + out.len() as i64;
+        let (window, jamming) = (from..from + out[0].len() as i64, &mut self.scratch[0]);
         for jammer in &mut self.jammers {
             let bursts = self.stations.iter().flat_map(|station| {
                 station
@@ -159,27 +183,40 @@ impl Medium {
                     .range(station.arriving(&window))
                     .map(|burst| station.arrival(burst))
             });
+            jamming.clear();
+            jamming.resize(out[0].len(), Complex32::ZERO);
             jammer.add(
                 from - origin,
                 bursts.map(|span| span.start - origin..span.end - origin),
-                out,
+                jamming,
             );
+            for (out, gain) in out.iter_mut().zip(jammer.gains) {
+                out.iter_mut().zip(&*jamming).for_each(|(sum, sample)| *sum += sample * gain);
+            }
         }
     }
 
-    /// Adds what `listener` hears of `sender`: resampled to its crystal, then through the link.
-    fn carry(&mut self, sender: usize, listener: usize, from: i64, out: &mut [Complex32]) {
+    /// Adds what `listener` hears of `sender`: resampled to its crystal, then through the link
+    /// with this antenna of the controller.
+    fn carry(
+        &mut self,
+        sender: usize,
+        listener: usize,
+        antenna: usize,
+        from: i64,
+        out: &mut [Complex32],
+    ) {
         let node = sender.max(listener);
-        let channel = &mut self.links[node - 1][usize::from(sender == CONTROLLER)];
+        let channel = &mut self.links[node - 1][antenna][usize::from(sender == CONTROLLER)];
         let (source, speed) = (&self.stations[sender], self.stations[listener].speed);
+        let tape = source.tape_of(if sender == CONTROLLER { antenna } else { 0 });
         let history = channel.longest_echo();
         let (first, length) = (from - history as i64, history + out.len());
         let step = source.speed / speed;
         let position = (first as f64 / speed - self.stations[node].delay) * source.speed;
         let reach = REACH as i64 + 1;
         let needed = position as i64 - reach..(position + length as f64 * step) as i64 + reach;
-        let Some(resampler) =
-            self.resampler.as_ref().filter(|_| !source.tape.within(&needed).is_empty())
+        let Some(resampler) = self.resampler.as_ref().filter(|_| !tape.within(&needed).is_empty())
         else {
             return;
         };
@@ -190,7 +227,7 @@ impl Medium {
             buffer.resize(length, Complex32::ZERO);
         }
         let [sent, resampled, faded] = &mut self.scratch;
-        source.tape.play(needed.start, sent);
+        tape.play(needed.start, sent);
         resampler.interpolate(sent, position - needed.start as f64, step, resampled);
         let unit_gain = (NOISE_POWER / NOMINAL_POWER).sqrt();
         channel.add_at_speed(first, speed, unit_gain, resampled, faded);

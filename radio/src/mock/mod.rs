@@ -4,6 +4,7 @@ mod air;
 mod channel;
 mod client;
 mod distortion;
+mod distribution;
 pub(crate) mod driver;
 mod fading;
 mod fault;
@@ -49,6 +50,11 @@ fn derive_seed(seed: u64, purpose: &str, index: u64) -> u64 {
     let mix =
         |state: u64, word: u64| rand_xoshiro::SplitMix64::seed_from_u64(state ^ word).next_u64();
     purpose.bytes().map(u64::from).chain([index]).fold(mix(seed, 0), mix)
+}
+
+/// Whether the antenna at `index` is the one `named`, from 1 on, or none is named.
+fn is_hit(named: Option<u8>, index: usize) -> bool {
+    named.is_none_or(|named| usize::from(named) == index + 1)
 }
 
 fn amplitude(db: f64) -> f32 {

@@ -25,8 +25,8 @@ pub(super) struct Terms {
 /// What a radio tells the air, without an answer.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Order<'a> {
-    /// These samples leave the antenna from this time on.
-    Send(i64, &'a [Complex32]),
+    /// These samples leave this antenna from this time on.
+    Send(usize, i64, &'a [Complex32]),
     /// Nothing that was queued leaves from this time on.
     Cut(i64),
     /// Bursts queued from the first time on move by the second.
@@ -42,9 +42,14 @@ pub(super) trait Port: Send + Sync {
     /// When the real clock read zero.
     fn started(&self) -> Instant;
     fn order(&self, order: Order) -> io::Result<()>;
-    /// Fills `out` with the samples from `from` on, and returns the virtual clock's time.
+    /// Fills `out`, for each antenna, with the samples from `from` on, and returns the virtual clock's time.
     ///
     /// On the virtual clock it first waits for `until`, and gives `None` if time stands still for
     /// a while. On the real clock the caller does the waiting.
-    fn listen(&self, until: i64, from: i64, out: &mut [Complex32]) -> io::Result<Option<i64>>;
+    fn listen(
+        &self,
+        until: i64,
+        from: i64,
+        out: &mut [&mut [Complex32]],
+    ) -> io::Result<Option<i64>>;
 }

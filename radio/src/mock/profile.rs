@@ -82,6 +82,11 @@ impl Profile {
         }
     }
 
+    /// The channels of a Lime share its packets.
+    pub(super) fn channels_in_packet(self, antennas: usize) -> usize {
+        if self.gateware() == Gateware::Lime { antennas } else { 1 }
+    }
+
     /// What the driver reports, which on Lime is not one packet.
     pub(crate) fn mtu(self) -> usize {
         match self {
@@ -180,6 +185,7 @@ impl Profile {
             Self::Lime | Self::LimeSuiteNg => [(5e6, 130e6), (1.4001e6, 130e6)],
         };
         let chain = |gain_db, antennas| Chain {
+            channels: if self == Self::N210 { 1 } else { 2 },
             sample_rates: vec![self.rates()],
             frequencies: vec![frequencies],
             gain_db,

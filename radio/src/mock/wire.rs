@@ -19,6 +19,8 @@ const HEADER: usize = 29;
 pub(super) mod tag {
     pub const GREETING: u8 = b'G';
     pub const LISTEN: u8 = b'L';
+    /// With two antennas. The answer holds the first one's samples, and then the second's.
+    pub const LISTEN_TWICE: u8 = b'B';
     pub const HEARD: u8 = b'H';
     pub const PAUSED: u8 = b'P';
     pub const SEND: u8 = b'S';
@@ -87,10 +89,10 @@ impl<S: Write> Wire<S> {
 
     pub fn put_order(&mut self, order: Order) -> io::Result<()> {
         match order {
-            Order::Send(at, samples) => (at..)
+            Order::Send(antenna, at, samples) => (at..)
                 .step_by(MAX_SAMPLES)
                 .zip(samples.chunks(MAX_SAMPLES))
-                .try_for_each(|(at, chunk)| self.put(tag::SEND, [at, 0, 0], chunk)),
+                .try_for_each(|(at, chunk)| self.put(tag::SEND, [at, antenna as i64, 0], chunk)),
             Order::Cut(from) => self.put(tag::CUT, [from, 0, 0], &[]),
             Order::Shift(from, by) => self.put(tag::SHIFT, [from, by, 0], &[]),
             Order::Origin(at) => self.put(tag::ORIGIN, [at, 0, 0], &[]),

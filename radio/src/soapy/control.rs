@@ -14,6 +14,7 @@ pub(super) fn open(arguments: &str) -> Result<MockDriver, String> {
     }
     let mut settings = Settings::new(arguments, number(arguments, "rate", 2.5e6)?);
     settings.node = argument(arguments, "node").map(str::to_owned);
+    settings.antennas = number(arguments, "antennas", 1)?;
     settings.mock.seed = number(arguments, "seed", 0)?;
     settings.mock.profile =
         argument(arguments, "profile").map_or(Ok(Profile::Ideal), Profile::from_name)?;
@@ -38,7 +39,7 @@ pub(super) struct Exchange {
 pub(super) fn answer(
     mock: &MockDriver,
     request: &str,
-    direction: Direction,
+    (direction, channel): (Direction, usize),
     exchange: &mut Exchange,
 ) -> DriverResult<()> {
     let Exchange { text, numbers, time_ns } = exchange;
@@ -52,22 +53,25 @@ pub(super) fn answer(
         _ => None,
     };
     let switch = match name {
-        "antenna" => Some(Switch::Antenna(direction)),
+        "antenna" => Some(Switch::Antenna(direction, channel)),
         "clock source" => Some(Switch::ClockSource),
         "time source" => Some(Switch::TimeSource),
         _ => None,
     };
     match (knob, switch, name) {
-        (Some(knob), ..) if sets => mock.set(direction, knob, numbers[0])?,
-        (Some(knob), ..) => numbers[0] = mock.get(direction, knob)?,
+        (Some(knob), ..) if sets => mock.set(direction, channel, knob, numbers[0])?,
+        (Some(knob), ..) => numbers[0] = mock.get(direction, channel, knob)?,
         (_, Some(switch), _) if sets => mock.select(switch, text)?,
         (_, Some(switch), _) => *text = mock.selected(switch)?,
         (.., "time") if sets => mock.set_time(*time_ns)?,
         (.., "time") => *time_ns = mock.time_ns()?,
-        (.., "activate" | "deactivate") => mock.set_active(direction, name == "activate")?,
-        (.., "tune") => mock.tune_off_centre(direction, numbers[0], numbers[1])?,
+        (.., "stream") => mock.open_stream(direction, numbers[0] as usize)?,
+        (.., "activate") => mock.activate(direction, None)?,
+        (.., "activate at") => mock.activate(direction, Some(*time_ns))?,
+        (.., "deactivate") => mock.set_active(direction, false)?,
+        (.., "tune") => mock.tune_off_centre(direction, channel, numbers[0], numbers[1])?,
         (.., "close") => mock.close_stream(direction),
-        (.., "fix gain") => mock.fix_gain()?,
+        (.., "fix gain") => mock.fix_gain(channel)?,
         (.., "setting") => mock.write_setting(text, "")?,
         (.., "mtu") => numbers[0] = mock.mtu() as f64,
         _ => describe(mock, name, direction, exchange)?,
@@ -93,7 +97,7 @@ fn describe(
         ("bandwidths", _) => *numbers = first(&description.bandwidths[direction as usize]),
         ("clock sources", _) => *text = description.clock_sources.join("\n"),
         ("time sources", _) => *text = description.time_sources.join("\n"),
-        ("channels", chain) => numbers[0] = chain.is_some().into(),
+        ("channels", chain) => numbers[0] = chain.map_or(0.0, |chain| chain.channels as f64),
         ("antennas", Some(chain)) => *text = chain.antennas.join("\n"),
         ("gains", Some(chain)) => *numbers = chain.gain_db.into(),
         ("rates", Some(chain)) => *numbers = first(&chain.sample_rates),

@@ -4,7 +4,7 @@ use super::claim::Claim;
 use super::{process, shim};
 use crate::Complex32;
 use crate::device::driver::{
-    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Switch,
+    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Streams, Switch,
 };
 use crate::device::{Chain, DeviceError, lock};
 use crate::mock::DRIVER_NAME;
@@ -13,7 +13,10 @@ use soapysdr::{Device, ErrorCode, RxStream, TxStream};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+/// The channel that describes the radio.
 const CHANNEL: usize = 0;
+/// How far ahead a timed start lies. The command has to reach the radio by then.
+const START_DELAY_NS: i64 = 50_000_000;
 
 impl From<soapysdr::Error> for DriverError {
     fn from(error: soapysdr::Error) -> Self {
@@ -69,7 +72,7 @@ pub(crate) struct SoapyDriver {
     /// The stream, and its last good read.
     receive: Mutex<Option<(RxStream<Complex32>, Option<LastRead>)>>,
     device: Device,
-    tx_args: OnceLock<String>,
+    streams: OnceLock<Streams>,
     // These outlast the device.
     _claim: Option<Claim>,
     _guard: process::Guard,
@@ -90,8 +93,8 @@ impl SoapyDriver {
                 Device::new(arguments)
             }
         }?;
-        let (transmit, receive, tx_args) = Default::default();
-        Ok(Self { transmit, receive, device, tx_args, _claim: claim, _guard: guard })
+        let (transmit, receive, streams) = Default::default();
+        Ok(Self { transmit, receive, device, streams, _claim: claim, _guard: guard })
     }
 
     fn bandwidths(&self, direction: Direction, chain: &Option<Chain>) -> Vec<(f64, f64)> {
@@ -101,7 +104,8 @@ impl SoapyDriver {
 
     fn chain(&self, direction: Direction) -> DriverResult<Option<Chain>> {
         let (device, direction) = (&self.device, direction.into());
-        if device.num_channels(direction)? == 0 {
+        let channels = device.num_channels(direction)?;
+        if channels == 0 {
             return Ok(None);
         }
         let mut antennas = device.antennas(direction, CHANNEL)?;
@@ -109,6 +113,7 @@ impl SoapyDriver {
         antennas.retain(|name| !name.is_empty());
         let span = |range: soapysdr::Range| (range.minimum, range.maximum);
         Ok(Some(Chain {
+            channels,
             sample_rates: device
                 .get_sample_rate_range(direction, CHANNEL)?
                 .into_iter()
@@ -123,6 +128,10 @@ impl SoapyDriver {
             antennas,
         }))
     }
+}
+
+fn channels(streams: &Streams) -> Vec<usize> {
+    (0..streams.channels).collect()
 }
 
 fn not_started() -> DriverError {
@@ -150,41 +159,48 @@ impl Driver for SoapyDriver {
         })
     }
 
-    fn set(&self, direction: Direction, knob: Knob, value: f64) -> DriverResult<()> {
+    fn set(
+        &self,
+        direction: Direction,
+        channel: usize,
+        knob: Knob,
+        value: f64,
+    ) -> DriverResult<()> {
         let (device, direction) = (&self.device, direction.into());
         Ok(match knob {
-            Knob::SampleRate => device.set_sample_rate(direction, CHANNEL, value),
-            Knob::Frequency => device.set_frequency(direction, CHANNEL, value, ()),
-            Knob::Mixer => device.set_component_frequency(direction, CHANNEL, "BB", value, ()),
-            Knob::Gain => device.set_gain(direction, CHANNEL, value),
-            Knob::Bandwidth => device.set_bandwidth(direction, CHANNEL, value),
+            Knob::SampleRate => device.set_sample_rate(direction, channel, value),
+            Knob::Frequency => device.set_frequency(direction, channel, value, ()),
+            Knob::Mixer => device.set_component_frequency(direction, channel, "BB", value, ()),
+            Knob::Gain => device.set_gain(direction, channel, value),
+            Knob::Bandwidth => device.set_bandwidth(direction, channel, value),
         }?)
     }
 
-    fn get(&self, direction: Direction, knob: Knob) -> DriverResult<f64> {
+    fn get(&self, direction: Direction, channel: usize, knob: Knob) -> DriverResult<f64> {
         let (device, direction) = (&self.device, direction.into());
         Ok(match knob {
-            Knob::SampleRate => device.sample_rate(direction, CHANNEL),
-            Knob::Mixer => device.component_frequency(direction, CHANNEL, "BB"),
-            Knob::Frequency => device.frequency(direction, CHANNEL),
-            Knob::Gain => device.gain(direction, CHANNEL),
-            Knob::Bandwidth => device.bandwidth(direction, CHANNEL),
+            Knob::SampleRate => device.sample_rate(direction, channel),
+            Knob::Mixer => device.component_frequency(direction, channel, "BB"),
+            Knob::Frequency => device.frequency(direction, channel),
+            Knob::Gain => device.gain(direction, channel),
+            Knob::Bandwidth => device.bandwidth(direction, channel),
         }?)
     }
 
     fn tune_off_centre(
         &self,
         direction: Direction,
+        channel: usize,
         frequency: f64,
         lo_offset: f64,
     ) -> DriverResult<()> {
         let offset = format!("OFFSET={lo_offset}");
-        Ok(self.device.set_frequency(direction.into(), CHANNEL, frequency, offset.as_str())?)
+        Ok(self.device.set_frequency(direction.into(), channel, frequency, offset.as_str())?)
     }
 
-    fn fix_gain(&self) -> DriverResult<()> {
-        if self.device.has_gain_mode(soapysdr::Direction::Rx, CHANNEL)? {
-            self.device.set_gain_mode(soapysdr::Direction::Rx, CHANNEL, false)?;
+    fn fix_gain(&self, channel: usize) -> DriverResult<()> {
+        if self.device.has_gain_mode(soapysdr::Direction::Rx, channel)? {
+            self.device.set_gain_mode(soapysdr::Direction::Rx, channel, false)?;
         }
         Ok(())
     }
@@ -195,7 +211,9 @@ impl Driver for SoapyDriver {
 
     fn select(&self, switch: Switch, name: &str) -> DriverResult<()> {
         Ok(match switch {
-            Switch::Antenna(direction) => self.device.set_antenna(direction.into(), CHANNEL, name),
+            Switch::Antenna(direction, channel) => {
+                self.device.set_antenna(direction.into(), channel, name)
+            }
             Switch::ClockSource => self.device.set_clock_source(name),
             Switch::TimeSource => self.device.set_time_source(name),
         }?)
@@ -203,7 +221,7 @@ impl Driver for SoapyDriver {
 
     fn selected(&self, switch: Switch) -> DriverResult<String> {
         Ok(match switch {
-            Switch::Antenna(direction) => self.device.antenna(direction.into(), CHANNEL),
+            Switch::Antenna(direction, channel) => self.device.antenna(direction.into(), channel),
             Switch::ClockSource => self.device.get_clock_source(),
             Switch::TimeSource => self.device.get_time_source(),
         }?)
@@ -230,18 +248,18 @@ impl Driver for SoapyDriver {
         names
     }
 
-    fn start(&self, rx_args: &str, tx_args: &str) -> DriverResult<usize> {
-        let receive = self.device.rx_stream_args(&[CHANNEL], rx_args)?;
+    fn start(&self, streams: &Streams) -> DriverResult<usize> {
+        let receive = self.device.rx_stream_args(&channels(streams), streams.rx_args.as_str())?;
         let mtu = receive.mtu()?;
         *lock(&self.receive) = Some((receive, None));
-        self.tx_args.get_or_init(|| tx_args.to_owned());
+        self.streams.get_or_init(|| streams.clone());
         self.restart(true).map(|()| mtu)
     }
 
     fn restart(&self, renew_transmitter: bool) -> DriverResult<()> {
         let (mut receive, mut transmit) = (lock(&self.receive), lock(&self.transmit));
-        let ((receive, _), tx_args) =
-            receive.as_mut().zip(self.tx_args.get()).ok_or_else(not_started)?;
+        let ((receive, _), streams) =
+            receive.as_mut().zip(self.streams.get()).ok_or_else(not_started)?;
         if let Some(stream) = transmit.as_mut().filter(|stream| stream.active()) {
             stream.deactivate(None)?;
         }
@@ -251,10 +269,12 @@ impl Driver for SoapyDriver {
         // The old stream must be closed first: a channel takes only one.
         let stream = match transmit.take().filter(|_| !renew_transmitter) {
             Some(stream) => stream,
-            None => self.device.tx_stream_args(&[CHANNEL], tx_args.as_str())?,
+            None => self.device.tx_stream_args(&channels(streams), streams.tx_args.as_str())?,
         };
         let transmit = transmit.insert(stream);
-        receive.activate(None)?;
+        let now_ns =
+            streams.timed_start.then(|| self.device.get_hardware_time(None)).transpose()?;
+        receive.activate(now_ns.map(|now_ns| now_ns.saturating_add(START_DELAY_NS)))?;
         Ok(transmit.activate(None)?)
     }
 
@@ -262,13 +282,13 @@ impl Driver for SoapyDriver {
         Ok(self.device.set_hardware_time(None, time_ns)?)
     }
 
-    fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
+    fn read(&self, buffers: &mut [&mut [Complex32]], timeout: Duration) -> DriverResult<Packet> {
         let mut receive = lock(&self.receive);
         let (stream, last) = receive.as_mut().ok_or_else(not_started)?;
-        let length = stream.read(&mut [&mut *buffer], timeout.as_micros() as i64)?;
+        let length = stream.read(buffers, timeout.as_micros() as i64)?;
         let time_ns = stream.time_ns();
         let head = std::array::from_fn(|i| {
-            buffer.get(i).copied().filter(|_| i < length).unwrap_or_default()
+            buffers.iter().filter_map(|buffer| buffer.get(i).filter(|_| i < length)).sum()
         });
         // The binding hides the flags. A read without a stamp leaves the one before in place, and
         // only its samples tell it from a packet that has come twice.
@@ -279,14 +299,14 @@ impl Driver for SoapyDriver {
 
     fn write(
         &self,
-        samples: &[Complex32],
+        samples: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         timeout: Duration,
     ) -> DriverResult<usize> {
         let mut transmit = lock(&self.transmit);
         let stream = transmit.as_mut().ok_or_else(not_started)?;
-        Ok(stream.write(&[samples], time_ns, end_burst, timeout.as_micros() as i64)?)
+        Ok(stream.write(samples, time_ns, end_burst, timeout.as_micros() as i64)?)
     }
 
     fn status(&self) -> DriverResult<()> {

@@ -2,6 +2,7 @@
 
 use super::control::{self, Exchange};
 use crate::Complex32;
+use crate::antennas::PerAntenna;
 use crate::device::driver::{Direction, Driver, DriverError, DriverResult};
 use crate::device::{ClockKind, argument, lock};
 use crate::mock::driver::MockDriver;
@@ -31,12 +32,29 @@ struct Calls {
         &Handle,
         *const c_char,
         c_int,
+        usize,
         *const c_char,
         &mut [f64; 2],
         &mut i64,
     ) -> c_int,
-    read: unsafe extern "C" fn(&Handle, *mut Complex32, usize, &mut c_int, &mut i64, i64) -> c_int,
-    write: unsafe extern "C" fn(&Handle, *const Complex32, usize, c_int, i64, i64) -> c_int,
+    read: unsafe extern "C" fn(
+        &Handle,
+        *const *mut Complex32,
+        usize,
+        usize,
+        &mut c_int,
+        &mut i64,
+        i64,
+    ) -> c_int,
+    write: unsafe extern "C" fn(
+        &Handle,
+        *const *const Complex32,
+        usize,
+        usize,
+        c_int,
+        i64,
+        i64,
+    ) -> c_int,
     status: extern "C" fn(&Handle, i64) -> c_int,
 }
 
@@ -135,6 +153,7 @@ unsafe extern "C" fn control(
     mock: &Handle,
     request: *const c_char,
     direction: c_int,
+    channel: usize,
     name: *const c_char,
     numbers: &mut [f64; 2],
     time_ns: &mut i64,
@@ -147,7 +166,7 @@ unsafe extern "C" fn control(
         let mut exchange =
             Exchange { text: name.into_owned(), numbers: *numbers, time_ns: *time_ns };
         // Control calls have no error codes: they throw.
-        control::answer(mock, &request, direction, &mut exchange)
+        control::answer(mock, &request, (direction, channel), &mut exchange)
             .map_err(|error| DriverError::Failed(error.to_string()))?;
         (*numbers, *time_ns) = (exchange.numbers, exchange.time_ns);
         set_text(&exchange.text);
@@ -157,7 +176,8 @@ unsafe extern "C" fn control(
 
 unsafe extern "C" fn read(
     mock: &Handle,
-    samples: *mut Complex32,
+    buffers: *const *mut Complex32,
+    channels: usize,
     count: usize,
     flags: &mut c_int,
     time_ns: &mut i64,
@@ -166,10 +186,14 @@ unsafe extern "C" fn read(
     if count == 0 {
         return 0;
     }
-    // SAFETY: readStream's caller lends room for `count` CF32 samples, which are laid out as Complex32.
-    let buffer = unsafe { std::slice::from_raw_parts_mut(samples, count.min(c_int::MAX as usize)) };
+    // SAFETY: readStream's caller lends, for each of the stream's channels, separate room for `count`
+    // CF32 samples, which are laid out as Complex32.
+    let buffer = |channel| unsafe {
+        std::slice::from_raw_parts_mut(*buffers.add(channel), count.min(c_int::MAX as usize))
+    };
     guarded(|| {
-        let packet = mock.read(buffer, timeout(timeout_us))?;
+        let mut buffers: PerAntenna<_> = (0..channels).map(buffer).collect();
+        let packet = mock.read(&mut buffers, timeout(timeout_us))?;
         *flags = if packet.time_ns.is_some() { HAS_TIME } else { 0 };
         *time_ns = packet.time_ns.unwrap_or(*time_ns);
         Ok(packet.length)
@@ -178,7 +202,8 @@ unsafe extern "C" fn read(
 
 unsafe extern "C" fn write(
     mock: &Handle,
-    samples: *const Complex32,
+    buffers: *const *const Complex32,
+    channels: usize,
     count: usize,
     flags: c_int,
     time_ns: i64,
@@ -188,11 +213,15 @@ unsafe extern "C" fn write(
         return guarded(|| Err(DriverError::Timeout));
     }
     let offered = count.min(c_int::MAX as usize);
-    // SAFETY: writeStream's caller lends `count` CF32 samples, which are laid out as Complex32.
-    let buffer = unsafe { std::slice::from_raw_parts(samples, offered) };
+    // SAFETY: writeStream's caller lends `count` CF32 samples for each of the stream's channels,
+    // which are laid out as Complex32.
+    let buffer = |channel| unsafe { std::slice::from_raw_parts(*buffers.add(channel), offered) };
     let (stamp, ends) =
         ((flags & HAS_TIME != 0).then_some(time_ns), flags & END_BURST != 0 && offered == count);
-    guarded(|| mock.write(buffer, stamp, ends, timeout(timeout_us)))
+    guarded(|| {
+        let buffers: PerAntenna<_> = (0..channels).map(buffer).collect();
+        mock.write(&buffers, stamp, ends, timeout(timeout_us))
+    })
 }
 
 extern "C" fn status(mock: &Handle, timeout_us: i64) -> c_int {

@@ -3,11 +3,15 @@
 use super::Family;
 use crate::device::{Settings, argument};
 
+/// Short buffers, for a short lead and little padding, and enough of them for 0.2 s. Without the last,
+/// two channels have no timestamps.
+const STREAM_DEFAULTS: &[(&str, &str)] =
+    &[("buflen", "2048"), ("buffers", "256"), ("transfers", "32"), ("meta", "meta")];
+
 pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
     let buffer = argument(&settings.tx_stream_args, "buflen").and_then(|text| text.parse().ok());
     name.contains("bladerf").then(|| Family {
-        // Short buffers, for a short lead and little padding, and enough of them for 0.2 s.
-        stream_defaults: &[("buflen", "2048"), ("buffers", "256"), ("transfers", "32")],
+        stream_defaults: &STREAM_DEFAULTS[..if settings.antennas > 1 { 4 } else { 3 }],
         own_padding: buffer.unwrap_or(2048),
         // Setting the time zeroes the counter that queued bursts are waiting for.
         flushes_by_time: false,

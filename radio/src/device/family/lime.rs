@@ -17,7 +17,7 @@ pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
         stream_defaults: &[("latency", "0")],
         // Given for one stream, it scales that stream's samples and leaves the link as it was.
         shared_arguments: &["linkFormat"],
-        packet: Some(if packed { 1360 } else { 1020 }),
+        packet: Some(if packed { 1360 } else { 1020 } / settings.antennas),
         // The gateware learns a packet's length too late to end it after 4 samples.
         least_last_packet: 8,
         // Stopping both streams resets the gateware, its queue and its clock, which cannot be set.
@@ -32,7 +32,11 @@ pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
         mixer_signs: Some([1.0, -1.0]),
         calibrations: &["CALIBRATE_TX", "CALIBRATE_RX"],
         stream_defaults: &[],
-        packet: if name.contains("xtrx") { Some(256) } else { limesuite.packet },
+        packet: if name.contains("xtrx") {
+            Some(256 / settings.antennas)
+        } else {
+            limesuite.packet
+        },
         repeats_reports: true,
         ..limesuite
     })

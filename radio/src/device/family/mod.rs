@@ -36,6 +36,8 @@ pub(super) struct Family {
     pub flushes_by_time: bool,
     /// Whether a transmit report, once made, is given again at every asking.
     pub repeats_reports: bool,
+    /// Whether the receiver must be told a time at which to start, so that its channels are in step.
+    pub timed_start: bool,
     pub master_clocks: MasterClocks,
 }
 
@@ -61,6 +63,7 @@ impl Family {
         renews_transmitter: true,
         flushes_by_time: true,
         repeats_reports: false,
+        timed_start: false,
         master_clocks: MasterClocks::Hidden,
     };
 

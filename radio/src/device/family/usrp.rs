@@ -14,9 +14,14 @@ const MASTER_CLOCKS: [(&str, MasterClocks); 6] = [
     ("x410", OneOf(&[245.76e6, 250e6])),
 ];
 
-pub(super) fn recognise(name: &str, _: &Settings) -> Option<Family> {
+pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
     let &(_, master_clocks) = MASTER_CLOCKS.iter().find(|model| name.contains(model.0))?;
-    Some(Family { master_clocks, ..Family::PLAIN })
+    let master_clocks = match master_clocks {
+        // The channels share the bus to the converters.
+        UpTo(most) => UpTo(most / settings.antennas as f64),
+        fixed => fixed,
+    };
+    Some(Family { master_clocks, timed_start: settings.antennas > 1, ..Family::PLAIN })
 }
 
 /// Whether the radio that discovery describes with `arguments` lets a second program open it, and

@@ -8,6 +8,7 @@ use super::search::Search;
 use super::shared::{Mapping, Shared};
 use super::{DeviceError, SampleTime, lock};
 use crate::Complex32;
+use crate::antennas::parts_mut;
 use serde::Serialize;
 use std::ops::Range;
 use std::sync::Arc;
@@ -62,8 +63,10 @@ pub struct ReceiveCounters {
 #[derive(Debug)]
 pub struct Receiver {
     pub(super) shared: Arc<Shared>,
-    packet: Vec<Complex32>,
-    /// Still to hand out: these zeros, then this part of `packet`.
+    /// The last packet, on each channel.
+    packets: Vec<Vec<Complex32>>,
+    packet_samples: usize,
+    /// Still to hand out: these zeros, then this part of `packets`.
     zeros: usize,
     held: Range<usize>,
     handed_out: i64,
@@ -90,8 +93,9 @@ pub struct Receiver {
 impl Receiver {
     pub(super) fn new(shared: Arc<Shared>, packet_samples: usize) -> Self {
         Self {
+            packets: vec![vec![Complex32::ZERO; packet_samples]; shared.antennas],
+            packet_samples,
             shared,
-            packet: vec![Complex32::ZERO; packet_samples],
             zeros: 0,
             held: 0..0,
             handed_out: 0,
@@ -113,6 +117,17 @@ impl Receiver {
     /// Lost samples become zeros. If the device's clock jumps, the host's clock tells how much time
     /// has passed. A silent device is restarted, and is an error if that does not help.
     pub fn receive(&mut self, buffer: &mut [Complex32]) -> Result<Reception, DeviceError> {
+        self.receive_on(&mut [buffer])
+    }
+
+    /// [`receive`](Self::receive) with a buffer for each antenna, all on one timeline.
+    ///
+    /// They are filled as far as the shortest goes. One for which there is no antenna gets zeros.
+    pub fn receive_on(
+        &mut self,
+        buffers: &mut [impl AsMut<[Complex32]>],
+    ) -> Result<Reception, DeviceError> {
+        let length = buffers.iter_mut().map(|buffer| buffer.as_mut().len()).min().unwrap_or(0);
         if self.shared.wants_restart.swap(false, Relaxed) {
             tracing::warn!("the radio takes no bursts; restarting its streams");
             self.try_restart("stopped taking bursts")?;
@@ -120,22 +135,27 @@ impl Receiver {
         let mut reception =
             Reception { start: SampleTime(self.handed_out), lost_samples: 0, lost: None };
         if let Some(mock) = self.shared.mock.as_ref().filter(|_| self.shared.is_virtual()) {
-            mock.expect_reads(buffer.len().saturating_sub(self.zeros + self.held.len()));
+            mock.expect_reads(length.saturating_sub(self.zeros + self.held.len()));
         }
         let mut filled = 0;
-        while filled < buffer.len() {
+        while filled < length {
             if self.held.is_empty() {
                 self.fetch()?;
             }
-            let rest = &mut buffer[filled..];
-            let count = rest.len().min(if self.zeros > 0 { self.zeros } else { self.held.len() });
+            let count =
+                (length - filled).min(if self.zeros > 0 { self.zeros } else { self.held.len() });
+            for (antenna, buffer) in buffers.iter_mut().enumerate() {
+                let part = &mut buffer.as_mut()[filled..filled + count];
+                match self.packets.get(antenna).filter(|_| self.zeros == 0) {
+                    Some(packet) => part.copy_from_slice(&packet[self.held.start..][..count]),
+                    None => part.fill(Complex32::ZERO),
+                }
+            }
             if self.zeros > 0 {
-                rest[..count].fill(Complex32::ZERO);
                 self.zeros -= count;
                 reception.lost_samples += count;
                 reception.lost.get_or_insert(filled..filled).end = filled + count;
             } else {
-                rest[..count].copy_from_slice(&self.packet[self.held.start..][..count]);
                 self.held.start += count;
             }
             filled += count;
@@ -159,10 +179,10 @@ impl Receiver {
     /// Reads until a packet has its place on the timeline. This is also the watchdog.
     fn fetch(&mut self) -> Result<(), DeviceError> {
         let timeout_s =
-            READ_TIMEOUT_S.max(2.0 * self.packet.len() as f64 / self.shared.sample_rate);
+            READ_TIMEOUT_S.max(2.0 * self.packet_samples as f64 / self.shared.sample_rate);
         let starting = self.mapping.is_none() && self.shared.mock.is_none();
         let patience_s = if starting { START_UP_S } else { WATCHDOG_S };
-        let patience = self.shared.samples(patience_s).max(20 * self.packet.len() as i64);
+        let patience = self.shared.samples(patience_s).max(20 * self.packet_samples as i64);
         let (mut since, mut errors) = (None, 0);
         loop {
             let draining = self.search.as_ref().is_some_and(Search::draining);
@@ -202,10 +222,12 @@ impl Receiver {
     }
 
     fn read(&mut self, timeout: Duration) -> Result<Packet, DriverError> {
-        let wanted = self.packet.len() - self.phase;
-        let buffer = &mut self.packet[..wanted];
-        let packet =
-            self.shared.keeper.stream(Direction::Receive, |driver| driver.read(buffer, timeout))?;
+        let wanted = self.packet_samples - self.phase;
+        let buffers = &mut parts_mut(&mut self.packets, 0..wanted);
+        let packet = self
+            .shared
+            .keeper
+            .stream(Direction::Receive, |driver| driver.read(buffers, timeout))?;
         if packet.length == 0 || packet.length > wanted {
             return Err(DriverError::Failed(format!(
                 "a read of {wanted} samples gave {}",
@@ -213,8 +235,8 @@ impl Receiver {
             )));
         }
         // A read that straddles two such packets can hide a gap between them.
-        if self.shared.family.packet == Some(self.packet.len()) {
-            self.phase = (self.phase + packet.length) % self.packet.len();
+        if self.shared.family.packet == Some(self.packet_samples) {
+            self.phase = (self.phase + packet.length) % self.packet_samples;
         }
         Ok(packet)
     }
@@ -243,7 +265,7 @@ impl Receiver {
             _ if self.search.is_some() => self.locate(packet, host),
             (Some(mapping), Some(time_ns)) => {
                 let start = mapping.sample_at(time_ns);
-                let oldest = self.edge - STALE_PACKETS * self.packet.len() as i64;
+                let oldest = self.edge - STALE_PACKETS * self.packet_samples as i64;
                 if (oldest..=self.edge - packet.length as i64).contains(&start) {
                     self.stale += packet.length as i64;
                     return false;

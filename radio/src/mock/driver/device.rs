@@ -44,14 +44,20 @@ pub(super) struct State {
 }
 
 impl Device {
-    pub fn new(port: Box<dyn Port>, spec: &MockSpec, stop: Arc<AtomicBool>) -> Self {
+    pub fn new(
+        port: Box<dyn Port>,
+        spec: &MockSpec,
+        antennas: usize,
+        stop: Arc<AtomicBool>,
+    ) -> Self {
         let terms = port.terms();
         let seed = |purpose| derive_seed(terms.seed, purpose, 0);
         let has = |kind| spec.faults.iter().any(|fault| fault.kind == kind);
         // Up to an hour since power-on, on a grid finer than the samples'.
         let uptime_ns = 5 * (seed("epoch") % 720_000_000_000) as i64;
         let epoch_ns = if has(FaultKind::TimeRescale) { UNIX_EPOCH_NS } else { uptime_ns };
-        let habits = spec.profile.habits(terms.sample_rate);
+        let mut habits = spec.profile.habits(terms.sample_rate);
+        habits.packet /= spec.profile.channels_in_packet(antennas);
         let state = State {
             schedule: Schedule::new(
                 &spec.faults,
@@ -63,7 +69,8 @@ impl Device {
             receive: ReceiveState::new(seed("receive")),
             transmit: TransmitState::new(
                 seed("transmit"),
-                Distortion::new(habits.flaws, terms.sample_rate, seed("distortion")),
+                ["distortion", "second distortion"]
+                    .map(|purpose| Distortion::new(habits.flaws, terms.sample_rate, seed(purpose))),
             ),
             timeline_start: None,
             pending_origin: None,
@@ -98,7 +105,7 @@ impl Device {
     }
 
     /// Waits for `until`, and fills `out` from `from` on. A timeout means that time stands still.
-    pub fn listen(&self, until: i64, from: i64, out: &mut [Complex32]) -> DriverResult<()> {
+    pub fn listen(&self, until: i64, from: i64, out: &mut [&mut [Complex32]]) -> DriverResult<()> {
         let ahead = until - self.now();
         if self.is_real() && ahead > 0 {
             std::thread::sleep(Duration::from_secs_f64((ahead + 1) as f64 / self.crystal_rate()));
@@ -221,6 +228,14 @@ impl Device {
                 }
             }
         }
+        Ok(())
+    }
+
+    #[cfg(feature = "soapy")]
+    pub fn start_receiving_at(&self, time_ns: i64) -> DriverResult<()> {
+        let (mut state, now) = self.enter_control()?;
+        let start = state.clock.sample_at(time_ns).max(now);
+        state.receive.set_active(true, start);
         Ok(())
     }
 

@@ -15,11 +15,11 @@ use super::profile::Gateware;
 use super::{Air, AirSpec, FaultKind, MockSpec};
 use crate::Complex32;
 use crate::device::driver::{
-    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Switch,
+    Description, Direction, Driver, DriverError, DriverResult, Knob, Packet, Streams, Switch,
 };
 use crate::device::{ClockKind, DeviceError, Settings, argument, lock};
 use device::Device;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 use tuner::Tuner;
@@ -27,6 +27,9 @@ use tuner::Tuner;
 pub(crate) struct MockDriver {
     spec: MockSpec,
     clock: ClockKind,
+    antennas: usize,
+    /// The channels of the receive stream.
+    receiving: AtomicUsize,
     stop: Arc<AtomicBool>,
     tuner: Mutex<Tuner>,
     /// On a private air, this waits for the first activation, when the rate is final.
@@ -82,9 +85,10 @@ impl MockDriver {
         }
         let tuner = Mutex::new(Tuner::new(spec.profile, description, settings.sample_rate));
         let device = port.map_or_else(OnceLock::new, |port| {
-            Device::new(port, &spec, settings.stop.clone()).into()
+            Device::new(port, &spec, settings.antennas, settings.stop.clone()).into()
         });
-        Ok(Self { spec, clock, stop: settings.stop.clone(), tuner, device })
+        let (antennas, receiving) = (settings.antennas, AtomicUsize::new(1));
+        Ok(Self { spec, clock, antennas, receiving, stop: settings.stop.clone(), tuner, device })
     }
 
     pub fn clock(&self) -> ClockKind {
@@ -92,7 +96,7 @@ impl MockDriver {
     }
 
     pub fn mtu(&self) -> usize {
-        self.spec.profile.mtu()
+        self.spec.profile.mtu() / self.spec.profile.channels_in_packet(self.antennas)
     }
 
     /// The true time in this radio's samples, which stands in for the host's on the virtual clock.
@@ -122,8 +126,37 @@ impl MockDriver {
         }
     }
 
-    /// Activates or deactivates one stream.
-    pub fn set_active(&self, direction: Direction, active: bool) -> DriverResult<()> {
+    pub fn open_stream(&self, direction: Direction, channels: usize) -> DriverResult<()> {
+        lock(&self.tuner).chain(direction, channels.saturating_sub(1))?;
+        if direction == Direction::Receive {
+            self.receiving.store(channels, Relaxed);
+        }
+        // A timed start needs a clock that runs.
+        if channels > 1 { self.power_up() } else { Ok(()) }
+    }
+
+    /// Activates one stream, now or at a time of the device's.
+    #[cfg(feature = "soapy")]
+    pub fn activate(&self, direction: Direction, time_ns: Option<i64>) -> DriverResult<()> {
+        let receives = direction == Direction::Receive;
+        let usrp = matches!(
+            self.spec.profile,
+            super::Profile::B200 | super::Profile::X300 | super::Profile::Remote
+        );
+        if usrp && receives && time_ns.is_none() && self.receiving.load(Relaxed) > 1 {
+            return Err(DriverError::Failed(
+                "two channels that start at once would not be in step".to_owned(),
+            ));
+        }
+        self.set_active(direction, true)?;
+        match time_ns {
+            Some(time_ns) if receives => self.device()?.start_receiving_at(time_ns),
+            Some(_) => Err(DriverError::NotSupported),
+            None => Ok(()),
+        }
+    }
+
+    fn power_up(&self) -> DriverResult<()> {
         if self.device.get().is_none() {
             let sample_rate = lock(&self.tuner).requested_rate;
             let air = Air::new(AirSpec {
@@ -134,10 +167,19 @@ impl MockDriver {
             let port = air
                 .attach(None, sample_rate, Duration::ZERO)
                 .map_err(|error| DriverError::Failed(error.to_string()))?;
-            self.device.get_or_init(|| Device::new(Box::new(port), &self.spec, self.stop.clone()));
+            self.device.get_or_init(|| {
+                Device::new(Box::new(port), &self.spec, self.antennas, self.stop.clone())
+            });
         }
+        Ok(())
+    }
+
+    /// Activates or deactivates one stream.
+    pub fn set_active(&self, direction: Direction, active: bool) -> DriverResult<()> {
+        self.power_up()?;
         let (device, tuner) = (self.device()?, lock(&self.tuner));
-        device.state().receive.neglect(tuner.automatic_gain, !tuner.uncalibrated.is_empty());
+        let automatic_gain = tuner.automatic_gain[..self.receiving.load(Relaxed)].contains(&true);
+        device.state().receive.neglect(automatic_gain, !tuner.uncalibrated.is_empty());
         drop(tuner);
         device.set_active(direction, active)
     }
@@ -179,7 +221,13 @@ impl Driver for MockDriver {
         Ok(lock(&self.tuner).description.clone())
     }
 
-    fn set(&self, direction: Direction, knob: Knob, value: f64) -> DriverResult<()> {
+    fn set(
+        &self,
+        direction: Direction,
+        channel: usize,
+        knob: Knob,
+        value: f64,
+    ) -> DriverResult<()> {
         if knob == Knob::SampleRate
             && self.device.get().is_some_and(|device| device.sample_rate() != value)
         {
@@ -187,24 +235,26 @@ impl Driver for MockDriver {
                 "the air is already running at another rate".to_owned(),
             ));
         }
-        lock(&self.tuner).set(direction, knob, value)
+        lock(&self.tuner).set(direction, channel, knob, value)
     }
 
-    fn get(&self, direction: Direction, knob: Knob) -> DriverResult<f64> {
-        Ok(lock(&self.tuner).get(direction, knob))
+    fn get(&self, direction: Direction, channel: usize, knob: Knob) -> DriverResult<f64> {
+        lock(&self.tuner).get(direction, channel, knob)
     }
 
     fn tune_off_centre(
         &self,
         direction: Direction,
+        channel: usize,
         frequency: f64,
         offset: f64,
     ) -> DriverResult<()> {
-        lock(&self.tuner).tune_off_centre(direction, frequency, offset)
+        lock(&self.tuner).tune_off_centre(direction, channel, frequency, offset)
     }
 
-    fn fix_gain(&self) -> DriverResult<()> {
-        lock(&self.tuner).automatic_gain = false;
+    fn fix_gain(&self, channel: usize) -> DriverResult<()> {
+        *lock(&self.tuner).automatic_gain.get_mut(channel).ok_or(DriverError::NotSupported)? =
+            false;
         Ok(())
     }
 
@@ -226,7 +276,8 @@ impl Driver for MockDriver {
         shares_oscillator.then(|| "lo_locked (Rx)".to_owned()).into_iter().collect()
     }
 
-    fn start(&self, _: &str, _: &str) -> DriverResult<usize> {
+    fn start(&self, streams: &Streams) -> DriverResult<usize> {
+        self.open_stream(Direction::Receive, streams.channels)?;
         self.set_both_active(true).map(|()| self.mtu())
     }
 
@@ -242,13 +293,13 @@ impl Driver for MockDriver {
         self.device()?.set_time(time_ns)
     }
 
-    fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
-        self.streaming(timeout)?.read(buffer, timeout)
+    fn read(&self, buffers: &mut [&mut [Complex32]], timeout: Duration) -> DriverResult<Packet> {
+        self.streaming(timeout)?.read(buffers, timeout)
     }
 
     fn write(
         &self,
-        samples: &[Complex32],
+        samples: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         timeout: Duration,

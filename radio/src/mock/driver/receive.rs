@@ -2,9 +2,11 @@
 
 use super::device::{Device, State};
 use crate::Complex32;
+use crate::antennas::parts_mut;
 use crate::device::driver::{DriverError, DriverResult, Packet};
+use crate::mock::noise::Noise;
 use crate::mock::profile::Gateware;
-use crate::mock::{FaultKind, Profile, amplitude};
+use crate::mock::{FaultKind, NOISE_POWER, Profile, amplitude};
 use crate::phy::NOMINAL_POWER;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -22,7 +24,7 @@ pub(super) struct ReceiveState {
     /// The last stamp given, and its sample.
     stamped: Option<(i64, i64)>,
     /// A read that the next one gives out of turn.
-    stale: Option<(Packet, Vec<Complex32>)>,
+    stale: Option<(Packet, Vec<Vec<Complex32>>)>,
     /// What automatic gain control and a missing calibration do to the samples.
     gain: f32,
     leak: f32,
@@ -68,11 +70,17 @@ impl ReceiveState {
 }
 
 impl Device {
-    pub fn read(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
+    pub fn read(
+        &self,
+        buffers: &mut [&mut [Complex32]],
+        timeout: Duration,
+    ) -> DriverResult<Packet> {
         let (mut state, now) = self.enter()?;
         if let Some((packet, samples)) = state.receive.stale.take() {
-            let length = packet.length.min(buffer.len());
-            buffer[..length].copy_from_slice(&samples[..length]);
+            let length = packet.length.min(buffers[0].len());
+            for (buffer, samples) in buffers.iter_mut().zip(samples) {
+                buffer[..length].copy_from_slice(&samples[..length]);
+            }
             return Ok(Packet { length, ..packet });
         }
         let swaps = state.schedule.fire(FaultKind::SwappedPackets, now).is_some();
@@ -83,20 +91,26 @@ impl Device {
                 .max(Duration::from_secs_f64(2.0 * self.habits.packet as f64 / self.sample_rate())),
             _ => timeout,
         };
-        let packet = self.read_in_order(buffer, timeout)?;
+        let packet = self.read_in_order(buffers, timeout)?;
         if !swaps && !repeats {
             return Ok(packet);
         }
-        self.state().receive.stale = Some((packet, buffer[..packet.length].to_vec()));
-        if swaps { self.read_in_order(buffer, timeout) } else { Ok(packet) }
+        let samples = buffers.iter().map(|buffer| buffer[..packet.length].to_vec());
+        self.state().receive.stale = Some((packet, samples.collect()));
+        if swaps { self.read_in_order(buffers, timeout) } else { Ok(packet) }
     }
 
-    fn read_in_order(&self, buffer: &mut [Complex32], timeout: Duration) -> DriverResult<Packet> {
+    fn read_in_order(
+        &self,
+        buffers: &mut [&mut [Complex32]],
+        timeout: Duration,
+    ) -> DriverResult<Packet> {
         let deadline = self.now() + self.samples(timeout);
         let mut packet = Packet { length: 0, time_ns: None };
         let mut expected = None;
-        while packet.length < buffer.len() {
-            match self.read_piece(&mut buffer[packet.length..], deadline, &mut expected) {
+        while packet.length < buffers[0].len() {
+            let rest = packet.length..buffers[0].len();
+            match self.read_piece(&mut parts_mut(buffers, rest), deadline, &mut expected) {
                 Ok(piece) => {
                     packet.time_ns =
                         if packet.length == 0 { piece.time_ns } else { packet.time_ns };
@@ -120,7 +134,7 @@ impl Device {
     /// Reads up to the end of one packet. `expected` is where the piece before ended, in this read.
     fn read_piece(
         &self,
-        out: &mut [Complex32],
+        out: &mut [&mut [Complex32]],
         deadline: i64,
         expected: &mut Option<i64>,
     ) -> DriverResult<Packet> {
@@ -138,7 +152,7 @@ impl Device {
         {
             return Err(DriverError::Timeout);
         }
-        let length = out.len().min(self.habits.packet - phase);
+        let length = out[0].len().min(self.habits.packet - phase);
         let packet_end = start + (self.habits.packet - phase) as i64;
         let ready = state
             .schedule
@@ -147,12 +161,12 @@ impl Device {
         if !state.receive.active || state.receive.dead_until.is_some() || ready > deadline.max(now)
         {
             drop(state);
-            self.listen(deadline, start, &mut [])?;
+            self.listen(deadline, start, &mut [&mut []])?;
             return Err(DriverError::Timeout);
         }
         // The transmitter must not wait while this does.
         drop(state);
-        let out = &mut out[..length];
+        let out = &mut parts_mut(out, 0..length);
         self.listen(ready, start, out)?;
 
         let mut state = self.state();
@@ -160,8 +174,8 @@ impl Device {
         if let Some((_, span)) = state.schedule.fire(FaultKind::HiddenGap, start) {
             drop(state);
             end += (span.end - span.start).min(self.habits.buffer);
-            let second_half = &mut out[length / 2..];
-            self.listen(end, end - second_half.len() as i64, second_half)?;
+            let second_half = &mut parts_mut(out, length / 2..length);
+            self.listen(end, end - second_half[0].len() as i64, second_half)?;
             state = self.state();
         }
         (state.receive.cursor, state.receive.phase) = (end, (phase + length) % self.habits.packet);
@@ -170,14 +184,26 @@ impl Device {
         let stamped = !remainder && !state.schedule.is_active(FaultKind::MissingStamps, start);
         let time_ns = stamped.then(|| state.clock.stamp(start));
         state.receive.stamped = time_ns.map(|time_ns| (time_ns, start));
-        let leak = state.schedule.active(FaultKind::BadCalibration, start);
-        let leak = leak.map_or(0.0, |(fault, _)| {
-            amplitude(fault.calibration_level_db()) * NOMINAL_POWER.sqrt()
-        });
-        let (gain, leak) = (state.receive.gain, leak + state.receive.leak);
-        drop(state);
-
-        digitise(gain, self.habits.image, self.habits.dc_offset + leak, out);
+        let State { schedule, receive, .. } = &mut *state;
+        for (antenna, out) in out.iter_mut().enumerate() {
+            let fault = |kind| schedule.active_on(kind, start, antenna);
+            if fault(FaultKind::UnpluggedAntenna).is_some() {
+                out.fill(Complex32::ZERO);
+                Noise::new(receive.random.random()).add(NOISE_POWER, out);
+            }
+            let leak = fault(FaultKind::BadCalibration).map_or(0.0, |fault| {
+                amplitude(fault.calibration_level_db()) * NOMINAL_POWER.sqrt()
+            });
+            digitise(
+                receive.gain,
+                self.habits.image,
+                self.habits.dc_offset + leak + receive.leak,
+                out,
+            );
+            if fault(FaultKind::DeadAntenna).is_some() {
+                out.fill(Complex32::ZERO);
+            }
+        }
         Ok(Packet { length, time_ns })
     }
 

@@ -1,6 +1,6 @@
 //! When each fault is in force, in the radio's samples.
 
-use crate::mock::{Fault, FaultKind};
+use crate::mock::{Fault, FaultKind, is_hit};
 use std::ops::Range;
 
 /// An event "at start-up" comes after this many packets, once the stream is under way.
@@ -53,6 +53,14 @@ impl Schedule {
             .iter()
             .find(|entry| entry.fault.kind == kind && entry.span.contains(&time))?;
         Some((&entry.fault, entry.span.end))
+    }
+
+    /// A fault of this kind that is in force at `time` on this antenna.
+    pub fn active_on(&self, kind: FaultKind, time: i64, antenna: usize) -> Option<&Fault> {
+        let in_force = self.entries.iter().filter(|entry| entry.span.contains(&time));
+        in_force
+            .map(|entry| &entry.fault)
+            .find(|fault| fault.kind == kind && is_hit(fault.antenna, antenna))
     }
 
     pub fn is_active(&self, kind: FaultKind, time: i64) -> bool {

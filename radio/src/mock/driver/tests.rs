@@ -2,7 +2,7 @@
 
 use super::MockDriver;
 use crate::Complex32;
-use crate::device::driver::{Driver, DriverError};
+use crate::device::driver::{Driver, DriverError, Streams};
 use crate::device::{ClockKind, Settings};
 use crate::mock::{Fault, FaultKind, Profile};
 use std::ops::Range;
@@ -23,20 +23,22 @@ impl Raw {
         (settings.clock, settings.mock.profile) = (ClockKind::Virtual, profile);
         settings.mock.faults = faults.iter().map(|&kind| Fault::new(kind, None, None)).collect();
         let driver = MockDriver::open(&settings).unwrap();
-        driver.start("", "").unwrap();
+        driver.start(&Streams { channels: 1, ..Streams::default() }).unwrap();
         let zero_ns = driver.device().unwrap().state().clock.stamp(0);
         Self { driver, zero_ns, delay: profile.habits(1e6).delay as usize }
     }
 
     fn write(&self, count: usize, at: Option<i64>, end_burst: bool) -> usize {
         let stamp = at.map(|at| self.zero_ns + 1000 * at);
-        self.driver.write(&vec![Complex32::new(0.5, 0.0); count], stamp, end_burst, WAIT).unwrap()
+        self.driver
+            .write(&[&vec![Complex32::new(0.5, 0.0); count]], stamp, end_burst, WAIT)
+            .unwrap()
     }
 
     /// The runs of signal in the next 20 ms, without the loop's delay, as start and length.
     fn heard(&self) -> Vec<(usize, usize)> {
         let mut samples = vec![Complex32::ZERO; 20_000];
-        assert_eq!(self.driver.read(&mut samples, WAIT).unwrap().length, 20_000);
+        assert_eq!(self.driver.read(&mut [&mut samples], WAIT).unwrap().length, 20_000);
         let mut runs: Vec<Range<usize>> = Vec::new();
         for (index, _) in samples[self.delay..].iter().enumerate().filter(|(_, x)| x.re > 0.25) {
             match runs.last_mut() {
@@ -87,11 +89,11 @@ fn a_lime_glues_an_unfinished_packet_to_the_next_burst_and_underflows_when_idle(
 fn a_lime_read_spans_a_gap_where_a_usrp_stops_and_reports_it() {
     let mut buffer = vec![Complex32::ZERO; 30_600];
     let lime = Raw::new(Profile::Lime, &[FaultKind::Gap]);
-    assert_eq!(lime.driver.read(&mut buffer, WAIT).unwrap().length, 30_600);
-    assert_eq!(lime.driver.read(&mut buffer, WAIT).unwrap().time_ns, Some(32_600_000));
+    assert_eq!(lime.driver.read(&mut [&mut buffer], WAIT).unwrap().length, 30_600);
+    assert_eq!(lime.driver.read(&mut [&mut buffer], WAIT).unwrap().time_ns, Some(32_600_000));
     let usrp = Raw::new(Profile::B200, &[FaultKind::Overflow]);
-    assert_eq!(usrp.driver.read(&mut buffer, WAIT).unwrap().length, 12 * 2040);
-    assert_eq!(usrp.driver.read(&mut buffer, WAIT), Err(DriverError::Overflow));
+    assert_eq!(usrp.driver.read(&mut [&mut buffer], WAIT).unwrap().length, 12 * 2040);
+    assert_eq!(usrp.driver.read(&mut [&mut buffer], WAIT), Err(DriverError::Overflow));
 }
 
 #[test]
@@ -99,7 +101,7 @@ fn remote_takes_one_datagram_and_gives_remainders_no_stamp() {
     let raw = Raw::new(Profile::Remote, &[]);
     assert_eq!(raw.write(1000, Some(5000), true), 357);
     let reads = [300, 300, 500]
-        .map(|count| raw.driver.read(&mut vec![Complex32::ZERO; count], WAIT).unwrap());
+        .map(|count| raw.driver.read(&mut [&mut vec![Complex32::ZERO; count]], WAIT).unwrap());
     assert_eq!(
         reads.map(|read| (read.length, read.time_ns.is_some())),
         [(300, true), (57, false), (357, true)]
@@ -147,15 +149,18 @@ fn a_bladerf_pads_its_bursts_and_never_polls() {
     let raw = Raw::new(Profile::BladeRf, &[]);
     raw.write(100, Some(1000), true);
     let mut samples = [Complex32::ZERO; 2048];
-    let in_padding = raw.driver.write(&samples, Some(raw.zero_ns + 2_000_000), true, WAIT);
+    let in_padding = raw.driver.write(&[&samples], Some(raw.zero_ns + 2_000_000), true, WAIT);
     assert_eq!(in_padding, Err(DriverError::Late));
-    assert_eq!(raw.driver.read(&mut samples, Duration::ZERO).unwrap().length, 2048);
+    assert_eq!(raw.driver.read(&mut [&mut samples], Duration::ZERO).unwrap().length, 2048);
     assert_eq!(samples[1050].re, 1.0, "its gain control is on, and the burst clips");
 }
 
 #[test]
 fn a_stream_that_was_never_activated_times_out() {
     let driver = MockDriver::open(&Settings::new("mock", 1e6)).unwrap();
-    assert_eq!(driver.read(&mut [Complex32::ZERO], Duration::ZERO), Err(DriverError::Timeout));
+    assert_eq!(
+        driver.read(&mut [&mut [Complex32::ZERO]], Duration::ZERO),
+        Err(DriverError::Timeout)
+    );
     assert_eq!(driver.status(), Err(DriverError::Timeout));
 }

@@ -2,11 +2,13 @@
 
 use super::device::{Device, State};
 use crate::Complex32;
+use crate::antennas::parts;
 use crate::device::driver::{DriverError, DriverResult};
 use crate::mock::distortion::Distortion;
 use crate::mock::port::Order;
 use crate::mock::profile::Gateware;
 use crate::mock::{FaultKind, Profile, amplitude};
+use crate::phy::MAX_ANTENNAS;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use std::collections::VecDeque;
@@ -35,19 +37,19 @@ pub(super) struct TransmitState {
     /// What LimeSuiteNG says for ever, once it has said it.
     lasting_report: Option<DriverError>,
     /// A Lime's unfilled packet.
-    unsent: Vec<Complex32>,
+    unsent: [Vec<Complex32>; MAX_ANTENNAS],
     /// Each with the time from which it can be read.
     reports: VecDeque<(i64, DriverResult<()>)>,
     idle_since: i64,
     /// How much of a random delay this opening has.
     delay_share: f64,
-    distortion: Distortion,
+    distortion: [Distortion; MAX_ANTENNAS],
     radiated: Vec<Complex32>,
     random: Xoshiro256PlusPlus,
 }
 
 impl TransmitState {
-    pub fn new(seed: u64, distortion: Distortion) -> Self {
+    pub fn new(seed: u64, distortion: [Distortion; MAX_ANTENNAS]) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self {
             active: false,
@@ -58,7 +60,7 @@ impl TransmitState {
             starved: false,
             wedged: false,
             lasting_report: None,
-            unsent: Vec::new(),
+            unsent: Default::default(),
             reports: VecDeque::with_capacity(MAX_REPORTS),
             idle_since: 0,
             delay_share: random.random(),
@@ -74,7 +76,7 @@ impl TransmitState {
 
     pub fn flush(&mut self) {
         (self.busy_until, self.stamped_until, self.open, self.wedged) = (0, 0, false, false);
-        self.unsent.clear();
+        self.unsent.iter_mut().for_each(Vec::clear);
     }
 
     pub fn shift(&mut self, now: i64, by: i64) {
@@ -94,7 +96,7 @@ impl TransmitState {
 impl Device {
     pub fn write(
         &self,
-        samples: &[Complex32],
+        samples: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         timeout: Duration,
@@ -104,7 +106,7 @@ impl Device {
         if lime && time_ns.is_some_and(|time_ns| time_ns <= 0) {
             return Err(DriverError::Late);
         }
-        let count = self.acceptable(&mut state, now, samples.len());
+        let count = self.acceptable(&mut state, now, samples[0].len());
         if count == 0 {
             drop(state);
             if self.is_real() {
@@ -112,7 +114,7 @@ impl Device {
             }
             return Err(DriverError::Timeout);
         }
-        let ends = end_burst && count == samples.len();
+        let ends = end_burst && count == samples[0].len();
         let stamped = time_ns.map(|time_ns| state.clock.sample_at(time_ns));
         let pads = self.profile.gateware() == Gateware::BladeRf;
         if pads && stamped.is_some_and(|start| start < state.transmit.stamped_until) {
@@ -121,15 +123,18 @@ impl Device {
         if lime {
             // Each write stamps the packet being filled anew, and only full packets leave.
             let mut unsent = std::mem::take(&mut state.transmit.unsent);
-            let start = stamped.map(|start| start - unsent.len() as i64);
-            unsent.extend_from_slice(&samples[..count]);
-            let leaving = unsent.len() - if ends { 0 } else { unsent.len() % self.habits.packet };
-            self.play(&mut state, now, &unsent[..leaving], start, ends)?;
+            let start = stamped.map(|start| start - unsent[0].len() as i64);
+            let used = &mut unsent[..samples.len()];
+            for (unsent, samples) in used.iter_mut().zip(samples) {
+                unsent.extend_from_slice(&samples[..count]);
+            }
+            let leaving = used[0].len() - if ends { 0 } else { used[0].len() % self.habits.packet };
+            self.play(&mut state, now, &parts(used, 0..leaving), start, ends)?;
             state.transmit.wedged |= ends && (1..=4).contains(&(leaving % self.habits.packet));
-            unsent.drain(..leaving);
+            used.iter_mut().for_each(|unsent| drop(unsent.drain(..leaving)));
             state.transmit.unsent = unsent;
         } else {
-            self.play(&mut state, now, &samples[..count], stamped, ends)?;
+            self.play(&mut state, now, &parts(samples, 0..count), stamped, ends)?;
         }
         // A bladeRF fills the burst's last buffer with zeros.
         if let Some(start) = stamped.filter(|_| pads) {
@@ -174,11 +179,12 @@ impl Device {
         &self,
         state: &mut State,
         now: i64,
-        samples: &[Complex32],
+        samples: &[&[Complex32]],
         stamped: Option<i64>,
         ends: bool,
     ) -> DriverResult<()> {
-        if samples.is_empty() {
+        let length = samples[0].len();
+        if length == 0 {
             return Ok(());
         }
         let lime = self.profile.gateware() == Gateware::Lime;
@@ -207,9 +213,9 @@ impl Device {
         }
 
         let mut punctual = false;
-        for (at, packet) in
-            (start..).step_by(self.habits.packet).zip(samples.chunks(self.habits.packet))
-        {
+        for first in (0..length).step_by(self.habits.packet) {
+            let (at, packet) =
+                (start + first as i64, first..length.min(first + self.habits.packet));
             let State { schedule, transmit, .. } = &mut *state;
             punctual = at >= earliest;
             if !punctual {
@@ -226,37 +232,58 @@ impl Device {
             if loss.is_some_and(|(fault, _)| transmit.random.random::<f64>() < fault.loss_share()) {
                 transmit.report(arrives, Err(DriverError::Corruption));
             } else if !std::mem::take(&mut transmit.starved) {
-                self.radiate(state, at, packet)?;
+                for (antenna, samples) in samples.iter().enumerate() {
+                    self.radiate(state, antenna, at, &samples[packet.clone()])?;
+                }
             }
         }
         state.transmit.open = punctual && !ends;
         state.transmit.idle_since = state.transmit.busy_until.max(now);
         if punctual && ends {
-            self.finish_burst(state, now, samples[samples.len() - 1])?;
+            self.finish_burst(state, now, samples)?;
         }
         Ok(())
     }
 
-    fn finish_burst(&self, state: &mut State, now: i64, last: Complex32) -> DriverResult<()> {
+    fn finish_burst(
+        &self,
+        state: &mut State,
+        now: i64,
+        samples: &[&[Complex32]],
+    ) -> DriverResult<()> {
         let end = state.transmit.busy_until;
         if self.profile.gateware() != Gateware::Lime
             && !state.schedule.is_active(FaultKind::SpuriousLate, now)
         {
             state.transmit.report(end + self.habits.transport, Ok(()));
         }
-        if last != Complex32::ZERO && state.schedule.is_active(FaultKind::StuckCarrier, now) {
-            return self.radiate(state, end, &vec![last; self.samples(CARRIER_HOLD) as usize]);
+        for (antenna, &last) in samples.iter().filter_map(|samples| samples.last()).enumerate() {
+            if last != Complex32::ZERO && state.schedule.is_active(FaultKind::StuckCarrier, now) {
+                self.radiate(
+                    state,
+                    antenna,
+                    end,
+                    &vec![last; self.samples(CARRIER_HOLD) as usize],
+                )?;
+            }
         }
         Ok(())
     }
 
     /// The analogue path.
-    fn radiate(&self, state: &mut State, at: i64, samples: &[Complex32]) -> DriverResult<()> {
+    fn radiate(
+        &self,
+        state: &mut State,
+        antenna: usize,
+        at: i64,
+        samples: &[Complex32],
+    ) -> DriverResult<()> {
         let State { schedule, transmit, .. } = state;
-        if transmit.wedged || schedule.is_active(FaultKind::DeadTransmitter, at) {
+        let fault = |kind| schedule.active_on(kind, at, antenna);
+        let silenced = fault(FaultKind::DeadTransmitter).or(fault(FaultKind::UnpluggedAntenna));
+        if transmit.wedged || silenced.is_some() {
             return Ok(());
         }
-        let fault = |kind| schedule.active(kind, at).map(|active| active.0);
         let extra = |kind| fault(kind).map_or(0.0, |fault| f64::from(fault.samples.unwrap_or(100)));
         let extra_delay = extra(FaultKind::Delay)
             + (extra(FaultKind::RandomDelay) * transmit.delay_share).round();
@@ -277,11 +304,15 @@ impl Device {
         if fault(FaultKind::SwappedIq).is_some() {
             transmit.radiated.iter_mut().for_each(|x| *x = Complex32::new(x.im, x.re));
         }
-        transmit.distortion.apply(image, &mut transmit.radiated);
+        transmit.distortion[antenna].apply(image, &mut transmit.radiated);
         if gain != 1.0 {
             transmit.radiated.iter_mut().for_each(|sample| *sample *= gain);
         }
-        self.order(Order::Send(at + self.habits.delay + extra_delay as i64, &transmit.radiated))
+        self.order(Order::Send(
+            antenna,
+            at + self.habits.delay + extra_delay as i64,
+            &transmit.radiated,
+        ))
     }
 
     pub fn status(&self) -> DriverResult<()> {

@@ -4,17 +4,18 @@ use crate::device::Chain;
 use crate::device::driver::{Description, Direction, DriverError, DriverResult, Knob, Switch};
 use crate::mock::profile::Gateware;
 use crate::mock::{DEFAULT_FREQUENCY, Profile};
+use crate::phy::MAX_ANTENNAS;
 
 pub(super) struct Tuner {
     pub description: Description,
     profile: Profile,
     /// As asked for, which is what a Lime's stamps follow.
     pub requested_rate: f64,
-    /// By direction, then by knob.
-    numbers: [[f64; 5]; 2],
+    /// By channel, direction and knob.
+    numbers: [[[f64; 5]; 2]; MAX_ANTENNAS],
     chosen: Vec<(Switch, String)>,
     /// What a driver leaves to its user: turning gain control off, and calibrating each direction.
-    pub automatic_gain: bool,
+    pub automatic_gain: [bool; MAX_ANTENNAS],
     pub uncalibrated: Vec<&'static str>,
 }
 
@@ -30,9 +31,9 @@ impl Tuner {
             description,
             profile,
             requested_rate: sample_rate,
-            numbers,
+            numbers: [numbers; _],
             chosen: Vec::new(),
-            automatic_gain: profile == Profile::BladeRf,
+            automatic_gain: [profile == Profile::BladeRf; _],
             uncalibrated: match profile {
                 Profile::LimeSuiteNg => vec!["CALIBRATE_TX", "CALIBRATE_RX"],
                 _ => Vec::new(),
@@ -40,18 +41,24 @@ impl Tuner {
         }
     }
 
-    fn chain(&self, direction: Direction) -> DriverResult<&Chain> {
+    pub fn chain(&self, direction: Direction, channel: usize) -> DriverResult<&Chain> {
         let chain = match direction {
             Direction::Receive => &self.description.receive,
             Direction::Transmit => &self.description.transmit,
         };
-        chain.as_ref().ok_or(DriverError::NotSupported)
+        chain.as_ref().filter(|chain| channel < chain.channels).ok_or(DriverError::NotSupported)
     }
 
-    pub fn set(&mut self, direction: Direction, knob: Knob, value: f64) -> DriverResult<()> {
-        let chain = self.chain(direction)?;
+    pub fn set(
+        &mut self,
+        direction: Direction,
+        channel: usize,
+        knob: Knob,
+        value: f64,
+    ) -> DriverResult<()> {
+        let chain = self.chain(direction, channel)?;
         let within = |(low, high): (f64, f64)| value.clamp(low, high);
-        self.numbers[direction as usize][knob as usize] = match knob {
+        self.numbers[channel][direction as usize][knob as usize] = match knob {
             _ if !value.is_finite() => {
                 return Err(DriverError::Failed(format!("{value} is no setting")));
             }
@@ -78,21 +85,23 @@ impl Tuner {
     pub fn tune_off_centre(
         &mut self,
         direction: Direction,
+        channel: usize,
         frequency: f64,
         offset: f64,
     ) -> DriverResult<()> {
         let left = if self.profile == Profile::BladeRf { offset } else { 0.0 };
-        self.set(direction, Knob::Frequency, frequency + left)
+        self.set(direction, channel, Knob::Frequency, frequency + left)
     }
 
-    pub fn get(&self, direction: Direction, knob: Knob) -> f64 {
-        self.numbers[direction as usize][knob as usize]
+    pub fn get(&self, direction: Direction, channel: usize, knob: Knob) -> DriverResult<f64> {
+        self.chain(direction, channel)
+            .map(|_| self.numbers[channel][direction as usize][knob as usize])
     }
 
     fn choices(&self, switch: Switch) -> &[String] {
         match switch {
-            Switch::Antenna(direction) => {
-                self.chain(direction).map_or(&[], |chain| &chain.antennas)
+            Switch::Antenna(direction, channel) => {
+                self.chain(direction, channel).map_or(&[], |chain| &chain.antennas)
             }
             Switch::ClockSource => &self.description.clock_sources,
             Switch::TimeSource => &self.description.time_sources,
