@@ -4,6 +4,7 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use freshair_radio::device::{DeviceError, Radio, Submitted};
+use freshair_radio::phy::PILOT_SAMPLES;
 use freshair_radio::{Complex32, SampleTime};
 
 use super::realtime::Grants;
@@ -67,6 +68,7 @@ impl<'a> NodeRun<'a> {
         stop: &AtomicBool,
     ) -> Result<(), DeviceError> {
         let mut window = vec![Complex32::ZERO; self.node.window_samples()];
+        let around_beacon = window.len() - self.config.network.layout.slot_samples + PILOT_SAMPLES;
         let mut now = SampleTime(0);
         while !stop.load(Relaxed) && slots.is_none_or(|slots| self.counts.slots < slots) {
             let until = self.node.listen_until(now);
@@ -74,7 +76,17 @@ impl<'a> NodeRun<'a> {
                 let fresh = ((until.0 - now.0) as usize).min(window.len());
                 window.copy_within(fresh.., 0);
                 let kept = window.len() - fresh;
-                match self.radio.receiver.receive(&mut window[kept..]) {
+                // A node that knows when the beacon is due needs only the end of the window.
+                let skipped = if self.node.offsets().is_some() {
+                    fresh.saturating_sub(around_beacon)
+                } else {
+                    0
+                };
+                let receiver = &mut self.radio.receiver;
+                match receiver
+                    .skip(skipped)
+                    .and_then(|_| receiver.receive(&mut window[kept + skipped..]))
+                {
                     Err(DeviceError::Stopped) => return Ok(()),
                     received => received?,
                 };

@@ -128,14 +128,30 @@ impl Receiver {
         buffers: &mut [impl AsMut<[Complex32]>],
     ) -> Result<Reception, DeviceError> {
         let length = buffers.iter_mut().map(|buffer| buffer.as_mut().len()).min().unwrap_or(0);
+        self.hand_out(length, buffers)
+    }
+
+    /// Passes over the next `samples` of the timeline. A mock is spared making them.
+    pub fn skip(&mut self, samples: usize) -> Result<Reception, DeviceError> {
+        self.hand_out(samples, &mut [[]; 0])
+    }
+
+    fn hand_out(
+        &mut self,
+        length: usize,
+        buffers: &mut [impl AsMut<[Complex32]>],
+    ) -> Result<Reception, DeviceError> {
         if self.shared.wants_restart.swap(false, Relaxed) {
             tracing::warn!("the radio takes no bursts; restarting its streams");
             self.try_restart("stopped taking bursts")?;
         }
         let mut reception =
             Reception { start: SampleTime(self.handed_out), lost_samples: 0, lost: None };
-        if let Some(mock) = self.shared.mock.as_ref().filter(|_| self.shared.is_virtual()) {
-            mock.expect_reads(length.saturating_sub(self.zeros + self.held.len()));
+        if let Some(mock) = &self.shared.mock {
+            mock.expect_reads(
+                length.saturating_sub(self.zeros + self.held.len()),
+                !buffers.is_empty(),
+            );
         }
         let mut filled = 0;
         while filled < length {

@@ -125,9 +125,11 @@ impl Device {
     }
 
     /// Learns that the host will read this many samples before it does anything else.
-    pub fn expect_reads(&self, samples: usize) {
-        let until = self.state().receive.end_of_reads(samples, self.habits.packet);
-        self.reading_until.store(until, Relaxed);
+    pub fn expect_reads(&self, samples: usize, wanted: bool) {
+        let until = self.state().receive.expect_reads(samples, wanted, self.habits.packet);
+        if !self.is_real() {
+            self.reading_until.store(until, Relaxed);
+        }
     }
 
     pub fn order(&self, order: Order) -> DriverResult<()> {

@@ -111,11 +111,11 @@ impl MockDriver {
         }
     }
 
-    /// Learns that the host will read this many samples before it does anything else. On the virtual
-    /// clock they then take one turn. Not so with faults, which act on the air in mid-read.
-    pub fn expect_reads(&self, samples: usize) {
+    /// Learns that the host will read this many samples before it does anything else, and whether it
+    /// wants them. On the virtual clock they then take one turn. Not so with faults, which act in mid-read.
+    pub fn expect_reads(&self, samples: usize, wanted: bool) {
         if let Some(device) = self.device.get().filter(|_| self.spec.faults.is_empty()) {
-            device.expect_reads(samples);
+            device.expect_reads(samples, wanted);
         }
     }
 

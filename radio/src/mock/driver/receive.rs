@@ -17,6 +17,8 @@ pub(super) struct ReceiveState {
     /// The next sample to deliver, and how far into its packet that is.
     cursor: i64,
     phase: usize,
+    /// The host throws away what comes before this.
+    unwanted_until: i64,
     /// Dead until a restart at this time or later.
     dead_until: Option<i64>,
     /// An error that the next read reports.
@@ -38,6 +40,7 @@ impl ReceiveState {
             active: false,
             cursor: 0,
             phase: 0,
+            unwanted_until: 0,
             dead_until: None,
             error: None,
             stamped: None,
@@ -59,8 +62,9 @@ impl ReceiveState {
         self.leak = if uncalibrated { amplitude(-20.0) } else { 0.0 };
     }
 
-    /// The end of the packet that holds the last of the next `samples`.
-    pub fn end_of_reads(&self, samples: usize, packet: usize) -> i64 {
+    /// Returns the end of the packet that holds the last of the next `samples`.
+    pub fn expect_reads(&mut self, samples: usize, wanted: bool, packet: usize) -> i64 {
+        self.unwanted_until = if wanted { 0 } else { self.cursor + samples as i64 };
         self.cursor + ((self.phase + samples).next_multiple_of(packet) - self.phase) as i64
     }
 
@@ -164,9 +168,10 @@ impl Device {
             self.listen(deadline, start, &mut [&mut []])?;
             return Err(DriverError::Timeout);
         }
+        let made = if packet_end <= state.receive.unwanted_until { 0 } else { length };
         // The transmitter must not wait while this does.
         drop(state);
-        let out = &mut parts_mut(out, 0..length);
+        let out = &mut parts_mut(out, 0..made);
         self.listen(ready, start, out)?;
 
         let mut state = self.state();
@@ -174,7 +179,7 @@ impl Device {
         if let Some((_, span)) = state.schedule.fire(FaultKind::HiddenGap, start) {
             drop(state);
             end += (span.end - span.start).min(self.habits.buffer);
-            let second_half = &mut parts_mut(out, length / 2..length);
+            let second_half = &mut parts_mut(out, made / 2..made);
             self.listen(end, end - second_half[0].len() as i64, second_half)?;
             state = self.state();
         }
