@@ -58,7 +58,7 @@ pub mod study;
 pub use cli::main;
 pub use config::{Config, ConfigError};
 pub use record::{
-    EstimatorSummary, MeasuredSummary, ModelSummary, SensorSummary, StageSummary, Stopped, Summary,
-    TimingSummary,
+    CommandSummary, EstimatorSummary, MeasuredSummary, ModelSummary, SensorSummary, StageSummary,
+    Stopped, Summary, TimingSummary,
 };
 pub use runtime::{Clock, Run, RunError};

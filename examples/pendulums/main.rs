@@ -1,8 +1,9 @@
-//! Six inverted pendulums, closed over the mock radio through the UDP ports: once under freshair and
-//! once under static TDMA, on the same channel and in the same gusts. `docs/pendulums.md` has results.
+//! Six inverted pendulums, each on a node of its own, closed over the mock radio in both directions.
+//! They run under three schemes in turn, on the same channels and in the same gusts.
+//! `docs/pendulums.md` has results.
 //!
 //! ```text
-//! cargo run --release --example pendulums -- [SEED] [SECONDS] [CELLS]
+//! cargo run --release --example pendulums -- [SEED] [SECONDS] [PLACES]
 //! ```
 
 mod pendulum;
@@ -16,26 +17,21 @@ const PLOT: &str = "pendulums.svg";
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 fn main() -> Result<()> {
-    let usage = |_| "the arguments are [SEED] [SECONDS] [CELLS], such as 1 30 1";
+    let usage = |_| "the arguments are [SEED] [SECONDS] [PLACES], such as 1 20 8";
     let mut arguments = std::env::args().skip(1);
     let seed = arguments.next().map_or(Ok(1), |text| text.parse()).map_err(usage)?;
-    let seconds = arguments.next().map_or(Ok(30), |text| text.parse()).map_err(usage)?;
-    let cells = arguments.next().map_or(Ok(1), |text| text.parse()).map_err(usage)?;
-    let trial = Trial { seed, seconds, cells };
+    let seconds = arguments.next().map_or(Ok(20), |text| text.parse()).map_err(usage)?;
+    let places = arguments.next().map_or(Ok(8), |text| text.parse()).map_err(usage)?;
+    let trial = Trial { seed, seconds, places };
 
-    eprintln!("Balancing for {seconds} s on the real clock, with seed {seed}");
-    // Both at once, so that a busy host troubles them alike.
-    let outcomes = std::thread::scope(|scope| {
-        let threads = [Scheme::Freshair, Scheme::StaticTdma]
-            .map(|scheme| scope.spawn(move || testbed::run(scheme, trial)));
-        let joined = threads.into_iter().map(|thread| thread.join().expect("a testbed panicked"));
-        joined.collect::<Result<Vec<Outcome>>>()
-    })?;
+    eprintln!("Balancing for {seconds} s under each scheme, on the real clock, with seed {seed}");
+    let outcomes = Scheme::ALL.into_iter().map(|scheme| testbed::run(scheme, trial));
+    let outcomes = outcomes.collect::<Result<Vec<Outcome>>>()?;
 
-    println!("scheme       falls  RMS angle  deadline misses  weighted mean age  late slots");
+    println!("scheme            falls  RMS angle  deadline misses  weighted mean age  late slots");
     for outcome in &outcomes {
         println!(
-            "{:<11}  {:>5}  {:>8.2}°  {:>15}  {:>14.1} ms  {:>10}",
+            "{:<16}  {:>5}  {:>8.2}°  {:>15}  {:>14.1} ms  {:>10}",
             outcome.scheme.name(),
             outcome.falls(),
             outcome.rms_degrees(),

@@ -8,6 +8,8 @@ pub const STEP_S: f64 = 1e-3;
 /// Past this angle it has fallen, and is stood up again.
 pub const FALLEN_DEGREES: f64 = 30.0;
 const GRAVITY: f64 = 9.81;
+/// The time that a command is allowed for its way back.
+const COMMAND_MS: f64 = 20.0;
 /// The gusts' effect on the angular speed, in rad/s for each √s.
 const GUSTS: f64 = 0.3;
 
@@ -34,8 +36,8 @@ impl State {
 pub struct Pendulum {
     pub length_m: f64,
     pub state: State,
-    /// The newest state that has come over the air. The controller knows nothing else.
-    pub heard: State,
+    /// The newest command that has come over the air, in rad/s². It holds until the next.
+    pub push: f32,
     /// Its angle after each step.
     pub degrees: Vec<f64>,
     gusts: Xoshiro256PlusPlus,
@@ -44,7 +46,7 @@ pub struct Pendulum {
 impl Pendulum {
     pub fn new(length_m: f64, seed: u64) -> Self {
         let (state, gusts) = (State::default(), Xoshiro256PlusPlus::seed_from_u64(seed));
-        Self { length_m, state, heard: state, degrees: Vec::new(), gusts }
+        Self { length_m, state, push: 0.0, degrees: Vec::new(), gusts }
     }
 
     /// How fast it falls, in 1/s.
@@ -52,21 +54,25 @@ impl Pendulum {
         (GRAVITY / self.length_m).sqrt()
     }
 
-    /// The delay margin of the loop in `step`: 60° of phase at √3 times the rate.
+    /// The loop's delay margin, which is 60° of phase at √3 times the rate, less the command's part.
     pub fn deadline_ms(&self) -> f64 {
-        (1e3 * 60_f64.to_radians() / (3_f64.sqrt() * self.rate())).floor()
+        (1e3 * 60_f64.to_radians() / (3_f64.sqrt() * self.rate()) - COMMAND_MS).floor()
+    }
+
+    /// The control law, which runs beside the radio's controller on the state that it has `heard`.
+    pub fn command_for(&self, heard: State) -> f32 {
+        (-2.0 * self.rate() * (self.rate() * heard.angle_rad + heard.speed_rad_s)) as f32
     }
 
     pub fn step(&mut self) {
-        let (rate, heard) = (self.rate(), self.heard);
-        let push = -2.0 * rate * (rate * heard.angle_rad + heard.speed_rad_s);
+        let (rate, push) = (self.rate(), f64::from(self.push));
         let gust = GUSTS * STEP_S.sqrt() * self.gusts.sample::<f64, _>(StandardNormal);
         let State { angle_rad, speed_rad_s } = &mut self.state;
         *speed_rad_s += STEP_S * (rate * rate * angle_rad.sin() + push) + gust;
         *angle_rad += STEP_S * *speed_rad_s;
         self.degrees.push(angle_rad.to_degrees());
         if angle_rad.to_degrees().abs() > FALLEN_DEGREES {
-            (self.state, self.heard) = Default::default();
+            (self.state, self.push) = Default::default();
         }
     }
 

@@ -5,10 +5,10 @@ use crate::testbed::Outcome;
 
 const LEFT: usize = 108;
 const TOP: usize = 36;
-const WIDTH: usize = 380;
+const WIDTH: usize = 260;
 const HEIGHT: usize = 56;
 const GAP: usize = 16;
-const COLOURS: [&str; 2] = ["#0072b2", "#d55e00"];
+const COLOURS: [&str; 3] = ["#d55e00", "#009e73", "#0072b2"];
 
 pub fn svg(outcomes: &[Outcome]) -> String {
     let pendulums = &outcomes[0].pendulums;
@@ -27,8 +27,8 @@ pub fn svg(outcomes: &[Outcome]) -> String {
     for (column, (outcome, colour)) in outcomes.iter().zip(COLOURS).enumerate() {
         let left = LEFT + column * (WIDTH + GAP);
         svg += &format!(
-            "<text x='{left}' y='24' font-size='14' font-weight='600'>{}: {:.1}° RMS, falls: {}</text>\n\
-             <text x='{left}' y='{}'>{:.0} s; each strip spans ±{FALLEN_DEGREES}°, and a dot is a fall</text>\n",
+            "<text x='{left}' y='24' font-size='13' font-weight='600'>{}: {:.1}° RMS, {} falls</text>\n\
+             <text x='{left}' y='{}'>{:.0} s; strips span ±{FALLEN_DEGREES}°; a dot is a fall</text>\n",
             outcome.scheme.name(),
             outcome.rms_degrees(),
             outcome.falls(),

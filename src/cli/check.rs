@@ -36,6 +36,7 @@ pub(super) struct CheckArgs {
 pub(super) fn check(args: &CheckArgs) -> Outcome {
     let config = args.overrides.load(&args.config)?;
     crate::runtime::air::check_mock(&config)?;
+    config.require_key()?;
     let (network, mut assessment) = (&config.network, Assessment::of(&config));
     assessment.warnings.splice(..0, traces::warnings(&config));
     let needed = Layout::guard_needed(assessment.jitter_samples);
@@ -63,7 +64,7 @@ pub(super) fn warn_if_overloaded(config: &Config) {
 }
 
 /// The parts of a slot, as their JSON key, their description and their samples.
-fn frame_parts(layout: &Layout, guard: usize) -> [(&'static str, String, usize); 7] {
+fn frame_parts(layout: &Layout, guard: usize) -> [(&'static str, String, usize); 8] {
     let Layout { sensors, cells, cell_bytes, .. } = *layout;
     let (pilots, guards) = (sensors * layout.pilot_samples(), (sensors + 1) * guard);
     let beacon = if layout.graded {
@@ -74,7 +75,8 @@ fn frame_parts(layout: &Layout, guard: usize) -> [(&'static str, String, usize);
     let used =
         layout.beacon_samples + pilots + layout.data_samples() + guards + layout.ranging_window();
     [
-        ("beacon_samples", beacon, layout.beacon_samples),
+        ("beacon_samples", beacon, layout.beacon_samples - layout.command_samples),
+        ("command_samples", "commands".into(), layout.command_samples),
         ("pilot_samples", format!("{sensors} pilots"), pilots),
         (
             "data_samples",

@@ -7,6 +7,7 @@ mod calibrate;
 mod check;
 mod devices;
 mod init;
+mod keygen;
 mod live;
 mod logging;
 mod metrics;
@@ -33,7 +34,7 @@ use output::print;
 
 const EXAMPLES: &str = "\
 Examples:
-  freshair run                          five seconds of a built-in mock cell
+  freshair run                          five seconds of a built-in mock network
   freshair init cell.toml               write a commented config
   freshair check cell.toml              can it keep its deadlines?
   freshair run cell.toml --clock virtual --slots 20000 --out runs/first
@@ -61,6 +62,8 @@ enum Command {
     Check(check::CheckArgs),
     /// Write a commented config to start from
     Init(init::InitArgs),
+    /// Write a key that keeps strangers off the air
+    Keygen(keygen::KeygenArgs),
     /// List radios, and what each can do of what freshair needs
     Devices(devices::DevicesArgs),
     /// Measure a radio: loopback delay, jitter, lead, levels and cell-loss curve
@@ -102,6 +105,7 @@ pub fn main() -> ExitCode {
         Command::Sweep(args) => sweep::sweep(&args),
         Command::Replay(args) => replay::replay(&args),
         Command::Init(args) => init::init(&args),
+        Command::Keygen(args) => keygen::keygen(&args),
         Command::Devices(args) => devices::devices(&args),
         Command::Calibrate(args) => calibrate::calibrate(&args),
         Command::Node(args) => node::node(&args),

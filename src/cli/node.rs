@@ -49,6 +49,7 @@ pub(super) fn node(args: &NodeArgs) -> Outcome {
                      try --set radio.device=air=PATH";
         return Err(ConfigError::new(place("radio.device"), cause).into());
     }
+    config.require_key()?;
     let stop = stop_flag()?;
     exit_if_driver_is_lost();
     let radio =
@@ -76,11 +77,18 @@ fn describe(name: &str, counts: &NodeCounts) -> String {
         None if *refused_beacons > 0 => {
             writeln!(text, "It refused {refused_beacons} beacons, and never locked.")
         }
+        None if 2 * counts.damaged_beacons > *slots => writeln!(
+            text,
+            "It found beacons and could decode none: give it the controller's [frame] and [[sensor]] tables."
+        ),
         None => writeln!(
             text,
             "It heard no beacon: check the frequency, the sample rate and the gains."
         ),
     };
+    if let Some(count) = counts.commands {
+        let _ = writeln!(text, "{count} commands were handed on.");
+    }
     if let Some(count) = counts.oversized_datagrams {
         let _ = writeln!(text, "{count} oversized datagrams were refused.");
     }

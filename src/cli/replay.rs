@@ -37,7 +37,7 @@ Examples:
 pub(super) struct ReplayArgs {
     /// A SigMF recording or archive, a raw IQ file, or a run folder that holds a recording
     recording: PathBuf,
-    /// The config of the frame [default: the one in the recording, else the built-in cell's]
+    /// The config of the frame [default: the one in the recording, else the built-in network's]
     #[arg(long)]
     config: Option<PathBuf>,
     /// The folder for cells.csv and replay.json
@@ -70,7 +70,9 @@ pub(super) fn replay(args: &ReplayArgs) -> Outcome {
     let names = ["--sample-rate", "--datatype"];
     let told = Told { sample_rate: args.sample_rate, datatype: args.datatype, names };
     let recording = Recording::open(&path, told)?;
-    let config = config_for(args, &path, &recording)?;
+    let mut config = config_for(args, &path, &recording)?;
+    // A recording may be read by someone who must not have the key.
+    config.network.key = None;
     let (rate, own) = (recording.sample_rate, config.radio.sample_rate);
     if !STEPS.contains(&recording.step_for(own)) {
         let cause = format!("its rate is too far from the config's {own}; give --sample-rate");
@@ -121,9 +123,14 @@ pub(super) fn replay(args: &ReplayArgs) -> Outcome {
         table.row([sensor.name.clone()].into_iter().chain(figures));
     }
     let table = if counts.beacons + delivered > 0 { format!("\n{table}\n") } else { String::new() };
+    let unchecked = if network.layout.keyed {
+        "No tag was checked, so any of these may be forged.\n"
+    } else {
+        ""
+    };
     let wrote = args.out.join(CELLS);
     print(&format!(
-        "{} samples: {} beacons, {delivered} cells.\n{table}Wrote {}\n",
+        "{} samples: {} beacons, {delivered} cells.\n{unchecked}{table}Wrote {}\n",
         counts.samples,
         counts.beacons,
         wrote.display()

@@ -10,7 +10,7 @@ use super::args::{ClockArg, Overrides, seed_parser, slots_parser};
 use super::check::warn_if_overloaded;
 use super::output::{Exit, Outcome, print};
 use super::signals::stop_flag;
-use super::table::Table;
+use super::table::{Table, printable};
 use super::{live, metrics, progress, traces};
 use crate::record::{RunFolder, RunLog, Stage, folder};
 use crate::{Config, Run, RunError, Stopped, Summary};
@@ -25,7 +25,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct RunArgs {
-    /// The config [default: a built-in mock cell of four sensors]
+    /// The config [default: a built-in mock network of four sensors]
     config: Option<PathBuf>,
     /// How many slots to run [default: the config's; else five seconds on the mock, and until
     /// Ctrl-C on a radio]
@@ -125,7 +125,8 @@ fn describe(summary: &Summary, out: &Path) -> String {
         Stopped::Interrupted => "Interrupted after",
         Stopped::Fault => "Stopped by a fault after",
     };
-    let folder = format!("{}Run folder: {}\n", radio_trouble(summary), out.display());
+    let folder =
+        format!("{}{}Run folder: {}\n", radio_trouble(summary), strangers(summary), out.display());
     if *slots == 0 {
         return format!("{ended} 0 slots, in the warm-up.\n{folder}");
     }
@@ -133,7 +134,7 @@ fn describe(summary: &Summary, out: &Path) -> String {
         "{ended} {slots} slots: {} measured misses, weighted mean age {:.1} ms.\n\
          Model: {} violations ({} unexplained), {} infeasible slots, {} perturbed, {} late.\n\
          Slots covered by a theorem: {} for the model ages, {} for every measured age ({} misses in them).\n\
-         \n{}\n{}\n{folder}",
+         \n{}\n{}{}\n{folder}",
         measured.misses,
         measured.weighted_mean_age_ms,
         model.violations,
@@ -145,6 +146,7 @@ fn describe(summary: &Summary, out: &Path) -> String {
         measured.covered_slots,
         measured.certified_misses,
         sensor_table(summary),
+        command_table(summary).map_or_else(String::new, |table| format!("{table}\n")),
         stage_table(summary),
     )
 }
@@ -167,6 +169,35 @@ fn radio_trouble(summary: &Summary) -> String {
         text if text.is_empty() => text,
         text => format!("Radio: {text}.\n"),
     }
+}
+
+/// Lines on the nodes that never joined, and the cells that were not ours.
+fn strangers(summary: &Summary) -> String {
+    let absent = summary.sensors.iter().filter(|sensor| sensor.joined == Some(false));
+    let mut text = match absent.map(|sensor| &*sensor.name).collect::<Vec<_>>().join(", ") {
+        names if names.is_empty() || summary.slots == 0 => String::new(),
+        names => format!("Nodes that never joined: {}.\n", printable(&names)),
+    };
+    if summary.rejected_cells > 0 {
+        text += &format!("Cells refused for their tags: {}.\n", summary.rejected_cells);
+    }
+    text
+}
+
+fn command_table(summary: &Summary) -> Option<Table> {
+    summary.sensors.iter().find_map(|sensor| sensor.commands)?;
+    let mut table =
+        Table::new(&["commands", "given", "too long", "sent", "arrived", "mean age", "peak age"]);
+    for (name, one) in
+        summary.sensors.iter().filter_map(|sensor| Some((&sensor.name, sensor.commands?)))
+    {
+        let counts =
+            [one.given, one.oversized, one.sent, one.arrived].map(|count| count.to_string());
+        let ages = [one.mean_age_ms, one.peak_age_ms]
+            .map(|age| age.map_or("-".into(), |ms| format!("{ms:.1} ms")));
+        table.row([name.clone()].into_iter().chain(counts).chain(ages));
+    }
+    Some(table)
 }
 
 fn sensor_table(summary: &Summary) -> Table {

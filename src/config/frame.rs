@@ -1,5 +1,7 @@
 //! The `[frame]` table, and the checks that the frame fits its slot and each deadline the pipeline.
 
+use std::path::PathBuf;
+
 use freshair_radio::phy::Rate;
 use serde::{Deserialize, Serialize};
 use toml::Value;
@@ -19,6 +21,7 @@ pub(super) const KEYS: &[&str] = &[
     "cell_id",
     "ranging_samples",
     "join_wait_ms",
+    "key_file",
 ];
 const USUAL_CELLS: usize = 32;
 const MOST_CELL_BYTES: usize = 1024;
@@ -42,8 +45,9 @@ enum Rates {
     Adaptive,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(super) struct Frame {
+    pub(super) key_file: Option<PathBuf>,
     pub(super) shape: FrameShape,
     /// K; `None` for as many as fit.
     places: Option<usize>,
@@ -74,6 +78,7 @@ pub(super) fn read(section: &mut Section, sample_rate: f64, measured: Measured) 
     }
     let adaptive = section.choice("rates", Rates::Fixed)? == Rates::Adaptive;
     let cell_bytes = section.count("cell_bytes", 1..=MOST_CELL_BYTES, 16)?;
+    let key_file = section.file("key_file", "lab.key")?;
     let mut samples = |key: &str, least_ms: f64, default_ms: f64| {
         section
             .number(key, least_ms..=1e4, default_ms)
@@ -92,7 +97,9 @@ pub(super) fn read(section: &mut Section, sample_rate: f64, measured: Measured) 
             cell_bytes,
             ranging_samples: section.count("ranging_samples", 64..=8000, 1024)?,
             adaptive,
+            keyed: key_file.is_some(),
         },
+        key_file,
         join_wait_ms: section.number("join_wait_ms", 0.0..=3.6e6, 5000.0)?,
     })
 }
@@ -145,8 +152,9 @@ impl Frame {
                 layout.is_some_and(|one| one.least_samples() <= slot_samples)
             };
             let fewer = (1..places).rfind(fits).map(|places| format!(", or cells = {places}"));
+            let commands = if layout.command_samples > 0 { " with its commands" } else { "" };
             let cause = format!(
-                "the frame does not fit its slot: the beacon, {} pilots and {places} cells take \
+                "the frame does not fit its slot: the beacon{commands}, {} pilots and {places} cells take \
                  {needed} samples, and the slot has {slot_samples}; try slot_ms = {}{}",
                 sensors.len(),
                 layout.slot_ms_holding(needed),

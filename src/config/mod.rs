@@ -4,6 +4,7 @@ pub(crate) mod calibration;
 mod channel;
 mod expect;
 mod frame;
+pub(crate) mod key_file;
 mod mock;
 mod radio;
 mod rules;
@@ -13,7 +14,7 @@ mod source;
 mod trace;
 mod trial;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use freshair_radio::device::{self, Settings};
 use freshair_radio::phy::Rate;
@@ -76,6 +77,9 @@ pub struct Config {
     pub(crate) join_wait_ms: f64,
     pub(crate) expect: Expect,
     pub(crate) traces: Vec<TraceNote>,
+    /// Why the key could not be read. Only what goes on the air needs it.
+    key_error: Option<ConfigError>,
+    key_file: Option<PathBuf>,
 }
 
 impl Config {
@@ -177,7 +181,12 @@ impl Config {
             let key = ["radio", "calibration"].map(|key| source::Step::Key(key.into()));
             return Err(source.error(&key, cause));
         }
+        let key_place = ["frame", "key_file"].map(|key| source::Step::Key(key.into()));
+        let key = frame.key_file.as_deref().map(key_file::read).transpose();
+        let key_error = key.as_ref().err().map(|cause| source.error(&key_place, cause));
         let network = Network {
+            key: key.unwrap_or(None),
+            run_id: 0,
             identity: frame.identity,
             shape: frame.shape,
             ladder: match &calibration {
@@ -208,7 +217,21 @@ impl Config {
             join_wait_ms,
             expect,
             traces,
+            key_error,
+            key_file: frame.key_file,
         })
+    }
+
+    /// Fails if the config names a key that cannot be read, and warns if others can read it.
+    pub(crate) fn require_key(&self) -> Result<(), ConfigError> {
+        self.key_error.clone().map_or(Ok(()), Err)?;
+        if let Some(file) = self.key_file.as_deref().filter(|file| key_file::is_exposed(file)) {
+            tracing::warn!(
+                "others on this host can read the key; try chmod 600 {}",
+                file.display()
+            );
+        }
+        Ok(())
     }
 
     /// The file that it came from, for messages.
@@ -250,9 +273,13 @@ impl Config {
         };
         let mut table = self.resolved.clone();
         table.retain(|key, _| ["format", "radio", "frame", "sensor"].contains(&key));
+        if let Some(file) = table["frame"].get_mut("key_file") {
+            *file = "".into();
+        }
         table["radio"] = keep(&table["radio"], &["sample_rate"]);
         for sensor in table["sensor"].as_array_mut().into_iter().flatten() {
-            *sensor = keep(sensor, &["name", "deadline_ms", "update_cells", "remote", "rate"]);
+            *sensor =
+                keep(sensor, &["name", "deadline_ms", "update_cells", "remote", "rate", "command"]);
         }
         table.to_string()
     }

@@ -9,7 +9,7 @@ use toml::Value;
 use super::channel;
 use super::section::{Result, Section};
 use super::trial::Trial;
-use crate::frame::{MOST_INDICES, Sampling, Sensor};
+use crate::frame::{MOST_COMMAND_BYTES, MOST_INDICES, Sampling, Sensor};
 use crate::input::suggest;
 
 const KEYS: &[&str] = &[
@@ -26,6 +26,7 @@ const KEYS: &[&str] = &[
     "weakly_hard",
     "listen",
     "forward",
+    "command",
     "channel",
 ];
 const MOST_NAME_CHARACTERS: usize = 200;
@@ -43,6 +44,8 @@ pub(crate) struct Wiring {
     /// Where its application sends its data, and where the controller passes that on to.
     pub(crate) listen: Option<SocketAddr>,
     pub(crate) forward: Option<SocketAddr>,
+    /// Where the controller takes its commands, and where the sensor passes them on to.
+    pub(crate) command: Option<(SocketAddr, SocketAddr)>,
     /// `min_snr_db`, if the config gives it.
     pub(crate) min_snr_db: Option<f64>,
     /// How the modem fares on that channel, and what that adds to the channel's SNR.
@@ -134,6 +137,9 @@ fn read(
         |&[m, k]: &[usize; 2]| 1 <= m && m <= k && k <= MOST_WINDOW_SLOTS,
     )?;
     let (listen, forward) = (address(section, "listen")?, address(section, "forward")?);
+    let command = (section.raw("command").is_some())
+        .then(|| section.table("command", &["listen", "forward", "bytes"], read_command))
+        .transpose()?;
     let channel = match section.raw("channel").is_some() || context.on_mock {
         true => Some(section.table("channel", channel::KEYS, channel::read)?),
         false => None,
@@ -167,8 +173,13 @@ fn read(
         outage_ms: outage_ms.unwrap_or(0.0),
         slowest,
         fastest,
+        command_bytes: command.map(|command| command.1),
     };
-    Ok((sensor, Wiring { channel, median_snr_db, listen, forward, min_snr_db, trial, gain_db }))
+    let command = command.map(|command| command.0);
+    Ok((
+        sensor,
+        Wiring { channel, median_snr_db, listen, forward, command, min_snr_db, trial, gain_db },
+    ))
 }
 
 /// The items that sensor `index` carries, its own first.
@@ -202,6 +213,15 @@ fn read_refreshes(
         }
     }
     Ok(carries)
+}
+
+/// A sensor's `command` table: its two ports, and the room for a command.
+fn read_command(section: &mut Section) -> Result<((SocketAddr, SocketAddr), usize)> {
+    let mut port = |key: &str, example: u16| {
+        address(section, key)?.ok_or_else(|| section.wants(key, "a UDP port", example))
+    };
+    let (listen, forward) = (port("listen", 9101)?, port("forward", 9201)?);
+    Ok(((listen, forward), section.count("bytes", 1..=MOST_COMMAND_BYTES, 16)?))
 }
 
 /// A UDP port on loopback, or any address with its port.

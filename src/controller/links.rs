@@ -80,7 +80,7 @@ impl Links {
             let evidence = Evidence {
                 pilot: pilot.map(|pilot| pilot.power),
                 rate,
-                sent: cells.len(),
+                sent: cells.len() - usize::from(heard.challenges[sensor].is_some()),
                 delivered,
             };
             // A burst that the driver cut short is given up for lost, yet its start may be heard.
@@ -125,7 +125,7 @@ impl Links {
         }
         self.jitter.observe(worst_error as f64);
         if decision.grants_sent {
-            self.ranging.observe(plan, heard);
+            self.ranging.observe(&network.layout, plan, heard);
         }
     }
 

@@ -6,7 +6,7 @@ use freshair_radio::Complex32;
 use freshair_radio::phy::{Demodulator, Pilot, Preamble};
 
 use crate::frame::{ANY_INDEX, BEACON_START, Layout, Network, Plan};
-use crate::frame::{Header, Stamp};
+use crate::frame::{CellCodec, Place, Receipt, Stamp};
 use crate::link::PilotPower;
 
 /// A pilot is looked for this far beyond the half of the guard time that is its own, so that
@@ -45,6 +45,11 @@ pub(crate) struct Heard {
     /// The index and the payload of each of them that was delivered.
     pub(crate) indices: Vec<u16>,
     pub(crate) payloads: Vec<u8>,
+    /// Of each sensor: the challenge that it sent in place of a cell, and its receipt for commands.
+    pub(crate) challenges: Vec<Option<u32>>,
+    pub(crate) receipts: Vec<Option<Receipt>>,
+    /// Cells whose CRC held and whose tag did not.
+    pub(crate) rejected: u64,
     /// The pilot in the ranging window.
     pub(crate) ranging: Option<HeardPilot>,
 }
@@ -57,6 +62,9 @@ impl Heard {
             cells: Vec::with_capacity(layout.most_cells()),
             indices: vec![0; layout.most_cells()],
             payloads: vec![0; layout.most_cells() * layout.cell_bytes],
+            challenges: vec![None; layout.sensors],
+            receipts: vec![None; layout.sensors],
+            rejected: 0,
             ranging: None,
         }
     }
@@ -65,8 +73,9 @@ impl Heard {
 pub(crate) struct Listener {
     layout: Layout,
     demodulator: Demodulator,
-    /// The sensor, and the place in the plan, of each cell that is queued for decoding.
-    queued: Vec<(usize, usize)>,
+    codec: CellCodec,
+    /// Where each cell that is queued for decoding belongs, on the air and among the plan's indices.
+    queued: Vec<(Place, usize)>,
     pub(crate) heard: Heard,
 }
 
@@ -81,6 +90,7 @@ impl Listener {
                 key,
                 layout.most_cells(),
             ),
+            codec: CellCodec::new(network),
             queued: Vec::with_capacity(layout.most_cells()),
             heard: Heard::new(&layout),
             layout,
@@ -94,7 +104,7 @@ impl Listener {
         plan: &Plan,
         lost: Option<&Range<usize>>,
     ) {
-        let Self { layout, demodulator, queued, heard } = self;
+        let Self { layout, demodulator, codec, queued, heard } = self;
         let reach = plan.guard / 2 + SEARCH_BEYOND_GUARD;
         queued.clear();
         for burst in plan.bursts(layout) {
@@ -106,7 +116,8 @@ impl Listener {
             heard.pilots[burst.sensor] = pilot.map(|pilot| HeardPilot::of(&pilot, burst.start));
             if let Some(pilot) = pilot.filter(|_| !burst.cells.is_empty()) {
                 demodulator.queue_at(&[samples], &pilot, burst.rate, burst.cells.len());
-                queued.extend(burst.cells.map(|place| (burst.sensor, place)));
+                let place = |position| Place { slot: plan.slot, sensor: burst.sensor, position };
+                queued.extend((0..).map(place).zip(burst.cells));
             }
         }
 
@@ -118,17 +129,29 @@ impl Listener {
 
         heard.cells.clear();
         heard.cells.resize(plan.indices.len(), HeardCell::Lost);
-        let slot_end = layout.start_of(plan.slot + 1);
+        heard.challenges.fill(None);
+        heard.receipts.fill(None);
+        heard.rejected = 0;
         demodulator.decode(|position, cell| {
-            let (sensor, place) = queued[position];
-            if let Some((header, payload)) = cell.and_then(|cell| Header::parse(cell, slot_end))
-                && header.sensor == sensor
-                && [header.index, ANY_INDEX].contains(&plan.indices[place])
-            {
-                heard.cells[place] = HeardCell::Delivered(header.stamp);
-                heard.indices[place] = header.index;
-                heard.payloads[place * payload.len()..][..payload.len()].copy_from_slice(payload);
+            let (Some(cell), (place, planned)) = (cell, queued[position]) else { return };
+            if !codec.is_authentic(place, cell) {
+                heard.rejected += 1;
+                return;
             }
+            let Some((header, payload, receipt)) = codec.parse(plan.slot, cell) else { return };
+            if header.sensor != place.sensor
+                || ![header.index, ANY_INDEX].contains(&plan.indices[planned])
+            {
+                return;
+            }
+            heard.receipts[place.sensor] = receipt;
+            if let Some(challenge) = header.stamp.and_then(Stamp::challenge) {
+                heard.challenges[place.sensor] = Some(challenge);
+                return;
+            }
+            (heard.cells[planned], heard.indices[planned]) =
+                (HeardCell::Delivered(header.stamp), header.index);
+            heard.payloads[planned * payload.len()..][..payload.len()].copy_from_slice(payload);
         });
     }
 }

@@ -51,7 +51,7 @@ pub(crate) struct Controller {
     guard: Guard,
     granter: Granter,
     in_flight: InFlight,
-    /// The run's slot 0. Slots before it are the warm-up, and hold only pilots.
+    /// The run's slot 0. Slots before it are the warm-up, and carry no data.
     origin: Option<Slot>,
     outcome: SlotOutcome,
     decisions: u64,
@@ -138,6 +138,11 @@ impl Controller {
         self.links.ranging.absent()
     }
 
+    /// The challenge that the next beacon answers.
+    pub(crate) fn take_answer(&mut self) -> u32 {
+        self.links.ranging.take_answer()
+    }
+
     /// The outcome of the last slot that was settled.
     pub(crate) fn outcome(&self) -> &SlotOutcome {
         &self.outcome
@@ -197,7 +202,10 @@ impl Controller {
     /// Decides the slot that was just forecast: propose, guard, shield, learn, and choose the cells.
     pub(crate) fn decide(&mut self, slot: Slot) {
         let counted = self.origin_of(slot).is_some();
-        let Some(decision) = self.in_flight.get_mut(slot).filter(|_| counted) else { return };
+        let Some(decision) = self.in_flight.get_mut(slot) else { return };
+        if !counted {
+            return self.links.ranging.invite(&self.network.layout, &mut decision.plan);
+        }
         let Self { network, model, measured, planner, guard, granter, .. } = self;
         let services = std::slice::from_ref(&decision.service);
         let situation = Situation {

@@ -56,8 +56,13 @@ pub(crate) struct Layout {
     pub(crate) format: CellFormat,
     /// Whether any link may use another rate than the base rate.
     pub(crate) graded: bool,
+    /// Whether beacons and cells carry a tag, and whether cells carry a receipt for commands.
+    pub(crate) keyed: bool,
+    pub(crate) receipts: bool,
     pub(crate) beacon_rate: Rate,
+    /// The beacon's length, and how much of that the commands take.
     pub(crate) beacon_samples: usize,
+    pub(crate) command_samples: usize,
     /// The latest that a ranging pilot may arrive; 0 without remote sensors.
     pub(crate) ranging_samples: usize,
 }
@@ -173,9 +178,10 @@ pub(crate) struct Pipeline {
 impl Pipeline {
     pub(crate) fn new(layout: &Layout, lead: usize, receive: usize, compute: usize) -> Self {
         let turnaround = lead + receive + compute;
-        // A node's burst follows the beacon of its own slot, less its timing advance. A frame with
-        // one rate has a short beacon, and allows for the whole of that instead.
-        let early = if layout.graded { layout.ranging_samples } else { layout.beacon_samples };
+        // A node's burst follows the beacon of its own slot, less its timing advance. A plain frame
+        // has a short beacon, and allows for the whole of that instead.
+        let plain = !(layout.graded || layout.keyed || layout.receipts);
+        let early = if plain { layout.beacon_samples } else { layout.ranging_samples };
         let after_beacon = 2 * BEACON_START + early + turnaround;
         Self {
             lead_samples: lead,

@@ -3,7 +3,7 @@
 use freshair_radio::SampleTime;
 use freshair_radio::phy::{CellFormat, Rate};
 
-use super::{HEADER_BYTES, Layout, Pipeline, Slot, beacon};
+use super::{Key, Layout, Pipeline, Slot, beacon, cell};
 use crate::link::Ladder;
 use crate::scheduler::Options;
 use crate::scheduler::grant::Fallback;
@@ -46,6 +46,8 @@ pub(crate) struct Sensor {
     /// The slowest and the fastest rate that its link may use.
     pub(crate) slowest: Rate,
     pub(crate) fastest: Rate,
+    /// The room for its command, if it takes any.
+    pub(crate) command_bytes: Option<usize>,
 }
 
 impl Sensor {
@@ -63,6 +65,7 @@ pub(crate) struct FrameShape {
     pub(crate) cell_bytes: usize,
     pub(crate) ranging_samples: usize,
     pub(crate) adaptive: bool,
+    pub(crate) keyed: bool,
 }
 
 impl FrameShape {
@@ -74,8 +77,10 @@ impl FrameShape {
         let nodes = || sensors.iter().filter(|sensor| sensor.remote);
         let other_rates = |one: &Sensor| (one.slowest, one.fastest) != (Rate::BASE, Rate::BASE);
         let graded = self.adaptive || sensors.iter().any(other_rates);
-        let format = CellFormat::new(HEADER_BYTES + self.cell_bytes).ok()?;
-        let beacon = beacon::Shape::new(places, sensors, graded);
+        let receipts = nodes().any(|node| node.command_bytes.is_some());
+        let format =
+            CellFormat::new(cell::coded_bytes(self.cell_bytes, receipts, self.keyed)).ok()?;
+        let beacon = beacon::Shape::new(places, sensors, (graded, self.keyed));
         let with_beacon_at = |beacon_rate: Rate| Layout {
             sample_rate: self.sample_rate,
             slot_samples: self.slot_samples,
@@ -84,8 +89,11 @@ impl FrameShape {
             cell_bytes: self.cell_bytes,
             format,
             graded,
+            keyed: self.keyed,
+            receipts,
             beacon_rate,
             beacon_samples: beacon.samples(beacon_rate),
+            command_samples: beacon.command_samples(beacon_rate),
             ranging_samples: if nodes().next().is_some() { self.ranging_samples } else { 0 },
         };
         let slowest = nodes().map(|node| node.slowest).fold(Rate::BASE, Rate::min);
@@ -118,6 +126,9 @@ pub(crate) struct Rules {
 pub(crate) struct Network {
     /// Tells this network's beacons and cells from a neighbour's.
     pub(crate) identity: u16,
+    /// With `layout.keyed`: the key, unless only a recording is read; and this run's random id.
+    pub(crate) key: Option<Key>,
+    pub(crate) run_id: u64,
     pub(crate) shape: FrameShape,
     pub(crate) layout: Layout,
     pub(crate) pipeline: Pipeline,
@@ -219,6 +230,9 @@ impl Network {
             digest.update(sensor.name.as_bytes());
             digest.update(&[0, u8::from(sensor.remote)]);
             digest.update(&(sensor.update_cells as u16).to_be_bytes());
+            if let Some(bytes) = sensor.command_bytes {
+                digest.update(&(bytes as u16).to_be_bytes());
+            }
         }
         digest.finalize()
     }

@@ -7,7 +7,7 @@ use crate::Config;
 use crate::frame::beacon::{Codec, Refusal};
 use crate::frame::cell::Header;
 use crate::frame::{
-    ANY_INDEX, BEACON_START, BeaconReader, BeaconWriter, Network, Plan, Slot, Stamp,
+    ANY_INDEX, BEACON_START, BeaconReader, BeaconWriter, Downlink, Network, Plan, Slot, Stamp,
 };
 use crate::fuzz::mutate::{fuzz, mutate};
 
@@ -38,7 +38,12 @@ fn plan(network: &Network) -> Plan {
 fn a_beacon_has_the_documented_bits() {
     let network = network();
     let mut bytes = [0; 50];
-    Codec::new(&network).write(Slot(0x01_0203_0405), Some(&plan(&network)), &mut bytes);
+    Codec::new(&network).write(
+        Slot(0x01_0203_0405),
+        Some(&plan(&network)),
+        &Downlink::new(&network),
+        &mut bytes,
+    );
     let fingerprint = format!("{:032b}", 0x266241ef_u32);
     let expected = [
         "00000001",
@@ -77,7 +82,7 @@ fn graded() -> (Network, Plan) {
 fn a_beacon_with_rates_has_the_documented_bits() {
     let ((network, plan), mut bytes) = (graded(), [0; 50]);
     let codec = Codec::new(&network);
-    codec.write(Slot(0x01_0203_0405), Some(&plan), &mut bytes);
+    codec.write(Slot(0x01_0203_0405), Some(&plan), &Downlink::new(&network), &mut bytes);
     let bits: String = bytes.iter().map(|byte| format!("{byte:08b}")).collect();
     let sensors = [
         ["1111111111111010", "0100", "00100", "110"],
@@ -89,7 +94,10 @@ fn a_beacon_with_rates_has_the_documented_bits() {
         ("00000010", &*format!("{:0<281}", sensors.concat().concat()))
     );
     let mut parsed = Plan::empty(&network.layout);
-    assert_eq!(codec.parse(&bytes, &mut parsed), Ok((Slot(0x01_0203_0405), true)));
+    assert_eq!(
+        codec.parse(&bytes, &mut parsed, &mut Downlink::new(&network)),
+        Ok((Slot(0x01_0203_0405), true))
+    );
     assert_eq!(parsed, plan);
 }
 
@@ -145,14 +153,14 @@ fn parse_noise((network, plan): (Network, Plan)) {
     fuzz(50_000, |random| {
         // Random bytes alone would never get past the version and the fingerprint.
         let mut bytes = vec![0; 60];
-        codec.write(Slot(7), Some(&plan), &mut bytes);
+        codec.write(Slot(7), Some(&plan), &Downlink::new(&network), &mut bytes);
         let kept = random.random_range(0..24);
         match random.random() {
             true => random.fill(&mut bytes[kept..]),
             false => bytes = mutate(&bytes, random),
         }
         bytes.truncate(random.random_range(0..=60));
-        if let Ok((_, true)) = codec.parse(&bytes, &mut parsed) {
+        if let Ok((_, true)) = codec.parse(&bytes, &mut parsed, &mut Downlink::new(&network)) {
             plans += 1;
             for burst in parsed.bursts(&network.layout) {
                 let end = burst.start + network.layout.format.burst_samples(burst.places);

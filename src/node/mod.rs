@@ -2,27 +2,23 @@
 //!
 //! Its own sample times and the controller's differ in epoch and in rate. Names say which is meant.
 
+mod commands;
 mod sender;
+mod timeline;
 mod tracker;
 
 use freshair_radio::dsp::Resampler;
-use freshair_radio::phy::{Rate, rotate};
+use freshair_radio::phy::{PILOT_SAMPLES, Rate, rotate};
 use freshair_radio::{Complex32, SampleTime};
 
-use crate::frame::Refusal;
-use crate::frame::{BEACON_START, BeaconReader, Network, Slot};
+use crate::frame::{BEACON_START, BeaconReader, Command, Network, Refusal, Slot};
+pub(crate) use commands::Recipient;
 pub(crate) use sender::{Sample, Sender};
+use timeline::{Sighting, Timeline};
 use tracker::Tracker;
 
 /// A beacon is looked for this many samples to each side of where it is due.
 const REACH: usize = 48;
-/// Beacons that the tracker needs before the node may send.
-const LOCK_BEACONS: u32 = 4;
-/// Beacons in a row that may go missing before the whole slot is searched. The node keeps its time
-/// meanwhile, so that it can send again at the first beacon after a fade.
-const LOST_BEACONS: u32 = 16;
-/// A beacon this many samples from where it was due means that a clock has jumped.
-const JUMP_SAMPLES: f64 = 12.0;
 /// Room for the resampler's filter and the clock's drift.
 const RESAMPLING_ROOM: usize = 64;
 
@@ -31,7 +27,7 @@ const RESAMPLING_ROOM: usize = 64;
 pub(crate) enum NodeEvent {
     /// Nothing to send.
     Silent,
-    /// A beacon that this node must not follow.
+    /// A beacon that this node cannot read, or must not follow.
     Stranger(Refusal),
     /// The controller asks for a ranging pilot.
     Ranging,
@@ -45,10 +41,8 @@ pub(crate) struct Node {
     reader: BeaconReader,
     sender: Sender,
     resampler: Resampler,
-    tracker: Option<Tracker>,
-    /// The slot whose beacon comes next, and the beacons missed in a row.
-    expected: Slot,
-    missed: u32,
+    timeline: Timeline,
+    recipient: Recipient,
     /// Whether this node has been ranged since it started. An older advance was for other delays.
     ranged: bool,
     advance_samples: f64,
@@ -61,7 +55,8 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    pub(crate) fn new(network: &Network, sensor: usize) -> Self {
+    /// `entropy` is a random number that no one else knows.
+    pub(crate) fn new(network: &Network, sensor: usize, entropy: u64) -> Self {
         let longest = network.layout.format.burst_samples(network.layout.cells);
         Self {
             network: network.clone(),
@@ -69,9 +64,8 @@ impl Node {
             reader: BeaconReader::new(network),
             sender: Sender::new(network),
             resampler: Resampler::new(),
-            tracker: None,
-            expected: Slot(0),
-            missed: 0,
+            timeline: Timeline::new(network, entropy),
+            recipient: Recipient::default(),
             ranged: false,
             advance_samples: 0.0,
             due: (Slot(0), 0.0),
@@ -88,68 +82,54 @@ impl Node {
     }
 
     pub(crate) fn is_locked(&self) -> bool {
-        self.missed <= LOST_BEACONS
-            && self.tracker.is_some_and(|tracker| tracker.beacons >= LOCK_BEACONS)
+        self.timeline.is_locked()
+    }
+
+    fn tracker(&self) -> Option<Tracker> {
+        self.timeline.stream.map(|stream| stream.tracker)
+    }
+
+    /// The run that it follows, and the number that this has yet to answer to show that it is live.
+    pub(crate) fn challenge(&self) -> Option<(u64, u32)> {
+        self.timeline.stream.and_then(|stream| Some((stream.run_id, stream.challenge?)))
     }
 
     /// The node's clock error in parts per million, and the beacon's carrier offset in Hz.
     pub(crate) fn offsets(&self) -> Option<(f64, f64)> {
         let hertz = self.network.layout.sample_rate / std::f64::consts::TAU;
-        self.tracker.map(|tracker| ((tracker.ratio() - 1.0) * 1e6, tracker.cfo * hertz))
+        self.tracker().map(|tracker| ((tracker.ratio() - 1.0) * 1e6, tracker.cfo * hertz))
     }
 
     /// The own time up to which to receive before the next call of [`listen`](Self::listen).
     pub(crate) fn listen_until(&mut self, own_now: SampleTime) -> SampleTime {
         let layout = &self.network.layout;
-        let Some(tracker) = &self.tracker else {
+        let Some(tracker) = self.tracker() else {
             return SampleTime(own_now.0 + layout.slot_samples as i64);
         };
         loop {
-            let end =
-                tracker.arrival_of(self.expected) as i64 + (layout.beacon_samples + REACH) as i64;
+            let end = tracker.arrival_of(self.timeline.expected) as i64
+                + (layout.beacon_samples + REACH) as i64;
             if end > own_now.0 {
                 return SampleTime(end);
             }
-            self.expected = self.expected + 1;
+            self.timeline.expected = self.timeline.expected + 1;
         }
     }
 
     /// Takes the latest samples, of which the first has the own time `own_start`.
     pub(crate) fn listen(&mut self, own_start: SampleTime, samples: &[Complex32]) -> NodeEvent {
         let layout = self.network.layout;
-        let due = self.tracker.map(|tracker| tracker.arrival_of(self.expected));
-        let near = due.map(|due| {
-            let centre = (due - own_start.0 as f64) as usize;
-            centre.saturating_sub(REACH)..centre + REACH
-        });
-        let searching = due.is_none() || self.missed > LOST_BEACONS;
-        let anywhere = searching.then_some(2 * REACH..samples.len() - layout.beacon_samples);
-        let expected = self.expected;
-        let found = [near, anywhere]
-            .into_iter()
-            .flatten()
-            .find_map(|starts| self.reader.find(samples, starts));
-        let Some(pilot) = found else { return self.miss() };
-        let beacon = match self.reader.read(samples, &pilot) {
-            Ok(beacon) => beacon,
-            Err(Refusal::Damaged) => return self.miss(),
-            Err(refusal) => {
-                self.tracker = None;
-                return NodeEvent::Stranger(refusal);
+        let sighting = match self.find(own_start, samples) {
+            Ok(sighting) => sighting,
+            Err(event) => {
+                self.timeline.miss();
+                return event;
             }
         };
-
-        let (arrival, cfo) = (own_start.0 as f64 + pilot.start, f64::from(pilot.cfo));
-        let on_time = due.is_some_and(|due| (arrival - due).abs() < JUMP_SAMPLES);
-        let tracker = match &mut self.tracker {
-            Some(tracker) if on_time && beacon.slot == expected => {
-                tracker.update(beacon.slot, arrival, cfo);
-                tracker
-            }
-            lost => lost.insert(Tracker::new(beacon.slot, arrival, cfo, layout.slot_samples)),
-        };
-        (self.expected, self.missed) = (beacon.slot + 1, 0);
-        let Some(plan) = beacon.plan.filter(|_| tracker.beacons >= LOCK_BEACONS) else {
+        if self.timeline.follow(&sighting) {
+            self.recipient.start_epoch(self.timeline.entropy);
+        }
+        let Some(plan) = self.reader.last().plan.filter(|_| self.timeline.is_locked()) else {
             return NodeEvent::Silent;
         };
 
@@ -170,30 +150,84 @@ impl Node {
         NodeEvent::Granted(self.indices.len())
     }
 
-    fn miss(&mut self) -> NodeEvent {
-        self.expected = self.expected + 1;
-        self.missed = self.missed.saturating_add(1);
-        NodeEvent::Silent
+    /// Reads the first beacon that may be followed: where the next is due, or else anywhere.
+    fn find(
+        &mut self,
+        own_start: SampleTime,
+        samples: &[Complex32],
+    ) -> Result<Sighting, NodeEvent> {
+        let near = self.tracker().map(|tracker| {
+            let centre = (tracker.arrival_of(self.timeline.expected) - own_start.0 as f64) as usize;
+            centre.saturating_sub(REACH)..centre + REACH
+        });
+        let anywhere = 2 * REACH..samples.len() - self.network.layout.beacon_samples;
+        let places = match self.timeline.take_impatience() {
+            true => [Some(anywhere), near],
+            false => [near, self.timeline.is_searching().then_some(anywhere)],
+        };
+        let mut event = NodeEvent::Silent;
+        for mut starts in places.into_iter().flatten() {
+            while let Some(pilot) = self.reader.find(samples, starts.clone()) {
+                match self.reader.read(samples, &pilot) {
+                    Ok(beacon) => {
+                        let sighting = Sighting {
+                            run_id: beacon.downlink.run_id,
+                            answer: beacon.downlink.answer,
+                            slot: beacon.slot,
+                            arrival: own_start.0 as f64 + pilot.start,
+                            cfo: pilot.cfo.into(),
+                        };
+                        if self.timeline.may_follow(&sighting) {
+                            return Ok(sighting);
+                        }
+                    }
+                    Err(Refusal::Damaged) if event != NodeEvent::Silent => {}
+                    Err(refusal) => event = NodeEvent::Stranger(refusal),
+                }
+                starts.start =
+                    (starts.start.max(pilot.start as usize) + PILOT_SAMPLES).min(starts.end);
+            }
+        }
+        Err(event)
+    }
+
+    /// The command in the beacon that was just followed, if it is news and the beacons are live. With
+    /// it come its age at the own time `own_now`, the run's slot 0 and the beacon's slot.
+    pub(crate) fn take_command(
+        &mut self,
+        own_now: SampleTime,
+    ) -> Option<((&Command, i64), (Slot, Slot))> {
+        let heard =
+            self.timeline.has_just_heard() && self.is_locked() && self.challenge().is_none();
+        let (now, beacon) = (self.controller_time(own_now).filter(|_| heard)?, self.reader.last());
+        let command = &beacon.downlink.commands[self.sensor];
+        let age = self.recipient.take(beacon.slot, command, now)?;
+        Some(((command, age), (beacon.downlink.origin, beacon.slot)))
     }
 
     /// The controller's time at the own time `own`. The beacon took half the round trip to get here.
     pub(crate) fn controller_time(&self, own: SampleTime) -> Option<SampleTime> {
-        let tracker = self.tracker?;
-        let since_beacon = (own.0 as f64 - tracker.arrival_of(self.expected)) / tracker.ratio();
+        let tracker = self.tracker()?;
+        let since_beacon =
+            (own.0 as f64 - tracker.arrival_of(self.timeline.expected)) / tracker.ratio();
         let into_slot = BEACON_START as f64 + self.advance_samples / 2.0 + since_beacon;
-        Some(SampleTime(self.network.layout.start_of(self.expected).0 + into_slot.round() as i64))
+        Some(SampleTime(
+            self.network.layout.start_of(self.timeline.expected).0 + into_slot.round() as i64,
+        ))
     }
 
     /// The burst that the last event asked for, with this radio's carrier and sample clock taken
     /// out of it, and the own time at which to send it.
     pub(crate) fn burst(&mut self, sample: Option<Sample>) -> Option<(SampleTime, &[Complex32])> {
-        let (tracker, (slot, start)) = (self.tracker?, self.due);
-        let now = self.network.layout.start_of(slot);
+        let (stream, (slot, start)) = (self.timeline.stream?, self.due);
+        (self.sender.codec.run_id, self.sender.challenge) = (stream.run_id, stream.challenge);
+        self.sender.receipt = self.recipient.receipt(&self.network.layout);
+        let tracker = stream.tracker;
         let length = self.sender.modulate(
             self.sensor,
             (self.rate, &self.indices),
             sample,
-            now,
+            slot,
             &mut self.clean,
         );
         let at = tracker.arrival_of(slot) + (start - BEACON_START as f64) * tracker.ratio();

@@ -3,8 +3,9 @@
 use freshair_radio::phy::{Modulator, Preamble, Rate};
 use freshair_radio::{Complex32, SampleTime};
 
-use crate::frame::{HEADER_BYTES, Network};
-use crate::frame::{Header, OLDEST_SAMPLES, Stamp};
+use crate::frame::{
+    CellCodec, Header, Layout, Network, OLDEST_SAMPLES, Place, Receipt, Slot, Stamp,
+};
 
 /// A sensor's newest reading. It keeps no other.
 #[derive(Debug, Clone, Copy)]
@@ -15,8 +16,12 @@ pub(crate) struct Sample<'a> {
 
 pub(crate) struct Sender {
     modulator: Modulator,
-    cell_bytes: usize,
+    layout: Layout,
+    pub(super) codec: CellCodec,
     cells: Vec<u8>,
+    /// A node's: the challenge that takes the place of its first cell, and its receipt for commands.
+    pub(super) challenge: Option<u32>,
+    pub(super) receipt: Receipt,
 }
 
 impl Sender {
@@ -24,31 +29,36 @@ impl Sender {
         let layout = &network.layout;
         Self {
             modulator: Modulator::new(layout.format, Preamble::Sensor, network.identity.into()),
-            cell_bytes: layout.cell_bytes,
+            layout: *layout,
+            codec: CellCodec::new(network),
+            challenge: None,
+            receipt: Receipt::default(),
             cells: Vec::with_capacity(layout.most_cells() * layout.format.bytes()),
         }
     }
 
-    /// Modulates the pilot and these cells of `sample`, to be sent at about `now`, into the start of
+    /// Modulates the pilot and these cells of `sample`, to be sent in `slot`, into the start of
     /// `out`. Returns the burst's length.
     pub(crate) fn modulate(
         &mut self,
         sensor: usize,
         (rate, indices): (Rate, &[u16]),
         sample: Option<Sample>,
-        now: SampleTime,
+        slot: Slot,
         out: &mut [Complex32],
     ) -> usize {
+        let now = self.layout.start_of(slot);
         let sample = sample.filter(|sample| now.0 - sample.time.0 < OLDEST_SAMPLES);
         let stamp =
             sample.map(|one| Stamp { sample_time: one.time, update_bytes: one.bytes.len() });
         let update = sample.map_or(&[][..], |sample| sample.bytes);
         self.cells.clear();
-        for &index in indices {
-            let end = self.cells.len() + HEADER_BYTES + self.cell_bytes;
-            self.cells.extend(Header { sensor, index, stamp }.to_bytes());
-            self.cells.extend(update.chunks(self.cell_bytes).nth(index.into()).unwrap_or_default());
-            self.cells.resize(end, 0);
+        for (position, &index) in indices.iter().enumerate() {
+            let stamp = self.challenge.filter(|_| position == 0).map(Stamp::of_challenge).or(stamp);
+            let part = update.chunks(self.layout.cell_bytes).nth(index.into()).unwrap_or_default();
+            let (place, header) =
+                (Place { slot, sensor, position }, Header { sensor, index, stamp });
+            self.codec.write(place, header, (part, self.receipt), &mut self.cells);
         }
         self.modulator.modulate_at(rate, &self.cells, &mut [out])
     }

@@ -17,8 +17,8 @@ pub(crate) use manifest::Manifest;
 pub(crate) use read::RunLog;
 pub(crate) use recorder::{Entry, Recorder};
 pub use summary::{
-    EstimatorSummary, MeasuredSummary, ModelSummary, SensorSummary, StageSummary, Stopped, Summary,
-    TimingSummary,
+    CommandSummary, EstimatorSummary, MeasuredSummary, ModelSummary, SensorSummary, StageSummary,
+    Stopped, Summary, TimingSummary,
 };
 pub(crate) use tally::Tally;
 pub(crate) use watch::{BUCKETS_US, StageBuckets, Watch};

@@ -23,6 +23,9 @@ pub struct Summary {
     pub stopped: Stopped,
     /// What went wrong, if anything did: a fault's cause, and what could not be written.
     pub errors: Vec<String>,
+    /// Cells whose CRC held and whose tag did not.
+    #[serde(default)]
+    pub rejected_cells: u64,
     /// The paper's model age.
     pub model: ModelSummary,
     /// The age of the data that really arrived.
@@ -132,6 +135,28 @@ pub struct SensorSummary {
     pub cells_delivered: u64,
     /// Datagrams too long for its update, if this process took its datagrams.
     pub oversized_datagrams: Option<u64>,
+    /// Whether its node was ever heard to join; `None` for a local sensor.
+    pub joined: Option<bool>,
+    /// Its commands, if it takes any.
+    pub commands: Option<CommandSummary>,
+}
+
+/// One sensor's commands.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CommandSummary {
+    /// Datagrams that the controller took.
+    pub given: u64,
+    /// Datagrams that it refused as too long.
+    pub oversized: u64,
+    /// Commands that were put in a beacon before a newer one replaced them.
+    pub sent: u64,
+    /// Commands that the sensor is known to have handed on. A node says so with its next cell.
+    pub arrived: u64,
+    /// Their mean age then, from the moment that the controller took them.
+    pub mean_age_ms: Option<f64>,
+    /// Their highest age. A node rounds it up to a quarter of a slot.
+    pub peak_age_ms: Option<f64>,
 }
 
 /// A run's latency.

@@ -45,6 +45,7 @@ impl Tally {
             name: sensor.name.clone(),
             deadline_ms: sensor.deadline_ms,
             model_deadline_slots: sensor.model_deadline_slots,
+            joined: sensor.remote.then_some(false),
             weakly_hard_violations: sensor.weakly_hard.map(|_| 0),
             ..SensorSummary::default()
         });
@@ -64,6 +65,7 @@ impl Tally {
             feedback_delay_slots: manifest.feedback_delay_slots,
             stopped: Stopped::Interrupted,
             errors: Vec::new(),
+            rejected_cells: 0,
             model: Default::default(),
             measured: Default::default(),
             estimator: Default::default(),
@@ -105,6 +107,7 @@ impl Tally {
             }
 
             sensor.cells_sent += if row.sent { row.sent_cells as u64 } else { 0 };
+            sensor.joined = sensor.joined.map(|joined| joined || row.snr_db.is_some());
             sensor.cells_delivered += row.delivered as u64;
             self.bounds_judged += u64::from(row.bound_held.is_some());
             self.bounds_held += u64::from(row.bound_held == Some(true));

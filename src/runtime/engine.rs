@@ -11,7 +11,7 @@ use serde_json::json;
 use super::error::Halt;
 use super::frame::{Fates, Frame};
 use super::local::LocalSensors;
-use super::udp::Forwarder;
+use super::udp::{Commands, Forwarder};
 use super::warm_up::{Phase, WarmUp};
 use crate::config::Config;
 use crate::controller::{Controller, Listener};
@@ -43,11 +43,16 @@ struct Built {
 pub(super) struct Ports {
     local: LocalSensors,
     forwarder: Forwarder,
+    commands: Commands,
 }
 
 impl Ports {
     pub(super) fn open(config: &Config, clock: &Clock) -> io::Result<Self> {
-        Ok(Self { local: LocalSensors::open(config, clock)?, forwarder: Forwarder::open(config)? })
+        Ok(Self {
+            local: LocalSensors::open(config, clock)?,
+            forwarder: Forwarder::open(config)?,
+            commands: Commands::open(config, clock)?,
+        })
     }
 }
 
@@ -62,6 +67,7 @@ pub(super) struct Engine<'a> {
     pub(super) fates: Fates,
     built: Vec<Option<Built>>,
     tally: Tally,
+    rejected_cells: u64,
     recorder: Recorder,
     pub(super) recording: Option<IqRecorder>,
     /// The times and lateness of a slot that is tallied, and not yet with the recorder.
@@ -100,6 +106,7 @@ impl<'a> Engine<'a> {
             fates: Fates::new(in_flight),
             built: vec![None; in_flight],
             tally,
+            rejected_cells: 0,
             recorder,
             recording: None,
             unrecorded: None,
@@ -219,6 +226,8 @@ impl<'a> Engine<'a> {
         if let Some(outcome) = self.controller.settle(slot, &self.listener.heard) {
             let late = !sent || outcome.status == Status::Skipped;
             self.tally.add(outcome, late);
+            self.rejected_cells += self.listener.heard.rejected;
+            self.ports.commands.take_receipts(network, &self.listener.heard);
             self.unrecorded = Some((times, late));
         }
         let before = self.warm_up.phase;
@@ -235,6 +244,10 @@ impl<'a> Engine<'a> {
     fn modulate(&mut self, slot: Slot, decided: Slot, frame: &mut Frame) -> Duration {
         let network = self.network();
         frame.origin = self.warm_up.origin().map(|origin| network.layout.start_of(origin));
+        self.beacon.downlink.answer = self.controller.take_answer();
+        if let Some(origin) = self.warm_up.origin().filter(|origin| slot >= *origin) {
+            self.ports.commands.announce(network, (origin, slot), &mut self.beacon.downlink);
+        }
         frame.samples.clear();
         frame.samples.resize(BEACON_START + network.layout.beacon_samples, Complex32::ZERO);
         self.beacon.modulate(
@@ -258,6 +271,9 @@ impl<'a> Engine<'a> {
     /// frame is on its way, because it may make system calls.
     pub(super) fn publish(&mut self, arrival: &Arrival) {
         let slot = arrival.slot;
+        if let Some(origin) = self.warm_up.origin().filter(|_| !self.fates.is_dropped(slot + 1)) {
+            self.ports.commands.deliver(&self.config.network, origin, slot + 1);
+        }
         if let Some(recording) = &mut self.recording {
             let decoded = self.controller.plan(slot).map(|plan| (plan, &self.listener.heard));
             recording.record(
@@ -281,11 +297,13 @@ impl<'a> Engine<'a> {
             self.recorder.record(self.controller.outcome(), times, late, self.tally.so_far());
         }
         let mut summary = self.tally.finish();
+        summary.rejected_cells = self.rejected_cells;
         summary.model.queue = self.controller.queue().to_vec();
         summary.model.solver_rescues = self.controller.rescues();
         summary.estimator.jitter_samples = self.controller.jitter_samples();
         for (index, sensor) in summary.sensors.iter_mut().enumerate() {
             sensor.oversized_datagrams = self.ports.local.oversized_datagrams(index);
+            sensor.commands = self.ports.commands.summary(index);
         }
         let (loopback, decibels) = (&self.warm_up.loopback, |power: f64| 10.0 * power.log10());
         summary.radio = json!({

@@ -76,7 +76,7 @@ impl LocalSensors {
                 burst.sensor,
                 (burst.rate, indices),
                 sample,
-                slot_start,
+                plan.slot,
                 &mut self.burst,
             );
             let start = (burst.start as i64 + sensor.jitter.next_samples()).max(0) as usize;

@@ -20,3 +20,10 @@ mod warm_up;
 
 pub use error::RunError;
 pub use run::{Clock, Run};
+
+/// Random bytes from the operating system, which no seed repeats.
+pub(crate) fn entropy<const BYTES: usize>() -> std::io::Result<[u8; BYTES]> {
+    let mut bytes = [0; BYTES];
+    getrandom::fill(&mut bytes)?;
+    Ok(bytes)
+}

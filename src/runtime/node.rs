@@ -9,7 +9,9 @@ use freshair_radio::{Complex32, SampleTime};
 
 use super::realtime::Grants;
 use super::source::{Jitter, Source};
+use super::udp::Outlet;
 use crate::config::Config;
+use crate::frame::Refusal;
 use crate::node::{Node, NodeEvent};
 
 /// What a node did.
@@ -21,6 +23,10 @@ pub(crate) struct NodeCounts {
     pub(crate) late_bursts: u64,
     /// Beacons of another network, or of ours with another layout.
     pub(crate) refused_beacons: u64,
+    /// Beacons that it found and could not decode.
+    pub(crate) damaged_beacons: u64,
+    /// Commands that it handed on, if it takes any.
+    pub(crate) commands: Option<u64>,
     pub(crate) oversized_datagrams: Option<u64>,
     /// Its clock error in ppm and the beacon's carrier offset in Hz, when it was last locked.
     pub(crate) offsets: Option<(f64, f64)>,
@@ -28,10 +34,12 @@ pub(crate) struct NodeCounts {
 
 pub(crate) struct NodeRun<'a> {
     config: &'a Config,
+    sensor: usize,
     name: &'a str,
     radio: Radio,
     node: Node,
     source: Source,
+    outlet: Option<Outlet>,
     jitter: Jitter,
     pub(crate) counts: NodeCounts,
     /// What was last said in the log.
@@ -41,14 +49,18 @@ pub(crate) struct NodeRun<'a> {
 
 impl<'a> NodeRun<'a> {
     pub(crate) fn new(config: &'a Config, sensor: usize, radio: Radio) -> io::Result<Self> {
+        let outlet =
+            config.wiring[sensor].command.map(|ports| Outlet::open(ports.1)).transpose()?;
         Ok(Self {
             config,
+            sensor,
             name: &config.network.sensors[sensor].name,
-            node: Node::new(&config.network, sensor),
+            node: Node::new(&config.network, sensor, u64::from_be_bytes(super::entropy()?)),
             source: Source::open(config, sensor, &radio.clock)?,
             jitter: Jitter::new(config, sensor),
             radio,
-            counts: NodeCounts::default(),
+            counts: NodeCounts { commands: outlet.as_ref().map(|_| 0), ..NodeCounts::default() },
+            outlet,
             refusal: None,
             joined: false,
         })
@@ -94,6 +106,7 @@ impl<'a> NodeRun<'a> {
             }
             let event = self.node.listen(SampleTime(now.0 - window.len() as i64), &window);
             self.note(event);
+            self.hand_on_command(now);
             match event {
                 NodeEvent::Ranging => self.send(now, 0)?,
                 NodeEvent::Granted(cells) => self.send(now, cells)?,
@@ -101,6 +114,17 @@ impl<'a> NodeRun<'a> {
             }
         }
         Ok(())
+    }
+
+    fn hand_on_command(&mut self, now: SampleTime) {
+        let Some((outlet, count)) = self.outlet.as_mut().zip(self.counts.commands.as_mut()) else {
+            return;
+        };
+        // The host may be behind the samples that it has just read.
+        if let Some((command, slots)) = self.node.take_command(now.max(self.radio.clock.now())) {
+            outlet.send_command(&self.config.network, self.sensor, slots, command);
+            *count += 1;
+        }
     }
 
     fn send(&mut self, now: SampleTime, cells: usize) -> Result<(), DeviceError> {
@@ -127,13 +151,16 @@ impl<'a> NodeRun<'a> {
         let offsets = self.node.offsets().filter(|_| self.node.is_locked());
         self.counts.offsets = offsets.or(self.counts.offsets);
         match event {
-            NodeEvent::Stranger(refusal) => {
+            NodeEvent::Stranger(Refusal::Damaged) if offsets.is_some() || !self.joined => {
+                self.counts.damaged_beacons += 1;
+            }
+            NodeEvent::Stranger(refusal) if refusal != Refusal::Damaged => {
                 self.counts.refused_beacons += 1;
                 if self.refusal.replace(event) != Some(event) {
                     tracing::warn!("`{name}` hears a beacon, but will not transmit: {refusal}");
                 }
             }
-            NodeEvent::Granted(_) if !self.joined => {
+            NodeEvent::Granted(_) if !self.joined && self.node.challenge().is_none() => {
                 self.joined = true;
                 tracing::info!("`{name}` has its timing advance, and has joined");
             }

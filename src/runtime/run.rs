@@ -123,6 +123,10 @@ impl Run {
                 "\"horizon\" needs the run's length; give --slots, or try step_size = \"anytime\"";
             return Err(ConfigError::new("scheduler.step_size", cause).into());
         }
+        self.config.require_key()?;
+        if self.config.network.layout.keyed {
+            self.config.network.run_id = u64::from_be_bytes(super::entropy()?);
+        }
         let policy = self.policy.take();
         self.config.settle_policy(policy.is_some())?;
         let (config, clock) = (&self.config, self.clock.kind());

@@ -25,7 +25,9 @@ impl Source {
             (spec.update_cells * config.network.layout.cell_bytes).min(MOST_UPDATE_BYTES);
         Ok(match config.wiring[sensor].listen {
             Some(address) => {
-                Self::Application(Inbox::bind(&spec.name, address, capacity, clock.clone())?)
+                let (key, limits) =
+                    (format!("sensor.{}.listen", spec.name), "update_cells or frame.cell_bytes");
+                Self::Application(Inbox::bind(key, address, (capacity, limits), clock.clone())?)
             }
             None => Self::Pattern((0..capacity).map(|byte| byte as u8).collect(), spec.sampling),
         })

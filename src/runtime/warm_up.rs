@@ -215,12 +215,7 @@ impl WarmUp {
                 {
                     // The run does not start on a radio that may be about to be restarted.
                 } else if slot >= ready {
-                    for absent in controller.absent() {
-                        let name = &network.sensors[absent].name;
-                        tracing::warn!(
-                            "starting without the node of `{name}`; it can join at any time"
-                        );
-                    }
+                    warn_of_absent(network, controller);
                     controller.start_at(next_decided);
                     self.phase = Phase::Running { origin: next_decided };
                 }
@@ -228,6 +223,19 @@ impl WarmUp {
             Phase::Listening | Phase::Running { .. } => {}
         }
         Ok(())
+    }
+}
+
+fn warn_of_absent(network: &Network, controller: &Controller) {
+    let name = |node: usize| format!("`{}`", network.sensors[node].name);
+    let names: Vec<String> = controller.absent().map(name).collect();
+    if !names.is_empty() {
+        tracing::warn!(
+            "starting without the node of {}; it can join at any time. Likely causes: it is not running; \
+             it has another config, cell_id or key, which its own log then names; or it does not hear the \
+             beacon or is not heard, for its frequency, sample rate, gains or crystal",
+            names.join(", ")
+        );
     }
 }
 

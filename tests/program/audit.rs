@@ -105,7 +105,7 @@ fn a_summary_with_any_one_count_changed_fails() {
             "{key}"
         );
     }
-    bench.write("run0/manifest.json", r#"{ "format": 2 }"#);
+    bench.write("run0/manifest.json", r#"{ "format": 99 }"#);
     bench.freshair(&["audit", "run0"]).expect(2).says(&["manifest.json", "upgrade freshair"]);
     bench.freshair(&["audit", "nowhere"]).expect(2).says(&["nowhere", "manifest.json"]);
 }

@@ -40,7 +40,7 @@ fn the_load_counts_the_real_sampling_lead_and_shared_views() {
 fn fading_that_cannot_be_forecast_still_has_a_bound() {
     let run = Bench::new().run_file(&case("long-slots"), 400, &[]);
     assert!(mean(run.rows_of("belt").map(|row| row.service_lower)) > 0.9);
-    assert!(run.rows_of("belt").all(|row| row.snr_lower_db > -10.0));
+    assert!(mean(run.rows_of("belt").map(|row| f64::from(row.snr_lower_db > 0.0))) > 0.95);
     assert_eq!((run.count("model.infeasible_slots"), run.count("measured.misses")), (0, 0));
 }
 

@@ -39,7 +39,7 @@ fn outages_of_50_ms_cost_nothing_at_any_phase() {
             (run.count("sensors.0.measured_misses"), run.count("sensors.0.measured_covered_slots"))
         };
         assert_eq!(misses(50), (0, 960), "remote = {remote}, {rates}");
-        assert!(remote || misses(0).0 > 0);
+        assert!(remote || misses(0).1 < 960);
     }
 }
 

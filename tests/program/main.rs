@@ -9,6 +9,7 @@ mod bad_input;
 mod cases;
 mod certified;
 mod check;
+mod commands;
 mod files;
 mod formats;
 mod interference;

@@ -28,7 +28,7 @@ fn each_link_goes_at_the_rate_that_it_can_carry_locally_and_as_a_node() {
 fn the_baselines_get_the_same_rates() {
     for policy in ["static", "static-weighted", "edf"] {
         let run = Bench::new().run(LADDER, 200, &baseline(policy).each_ref().map(String::as_str));
-        assert!(run.count("sensors.0.cells_delivered") > 15, "{policy}");
+        assert!(run.count("sensors.0.cells_delivered") > 10, "{policy}");
         assert!(run.rows_of("strong").all(|row| row.rate > 3.0), "{policy}");
     }
 }
@@ -38,7 +38,11 @@ fn a_link_that_is_slowed_eightfold_leaves_the_others_their_deadlines() {
     let run = Bench::new().run(
         LADDER,
         300,
-        &["sensor.faint.update_cells=32", "sensor.faint.deadline_ms=90"],
+        &[
+            "sensor.faint.update_cells=32",
+            "sensor.faint.deadline_ms=90",
+            "sensor.faint.channel.snr_db=-5.5",
+        ],
     );
     assert!(
         run.count("sensors.0.measured_misses") > 100

@@ -127,7 +127,7 @@ fn numbers_in_metadata_may_have_a_point_but_no_quotes() {
     let bench = Bench::new();
     let delivered = record(&bench, STEADY);
     let metadata = bench.read("out/recording.sigmf-meta");
-    let pointed = (metadata.replace("format\": 1", "format\": 1.0"))
+    let pointed = (metadata.replace("format\": 2", "format\": 2.0"))
         .replace("000,\"freshair:origin", "000.0,\"freshair:origin");
     assert_eq!(pointed.len(), metadata.len() + 4);
     bench.write("out/recording.sigmf-meta", pointed);

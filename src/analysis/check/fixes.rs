@@ -1,9 +1,7 @@
 //! What would bring an overloaded network's load down to 1.
 
-use freshair_radio::phy::Rate;
-
 use super::load::{self, Typical};
-use super::{Assessment, names};
+use super::{Assessment, names, overload};
 use crate::config::Config;
 use crate::controller::admission::best_rate;
 use crate::frame::{MOST_INDICES, Network};
@@ -76,12 +74,8 @@ pub(super) fn for_overload(
     fixes
         .push(format!("make every deadline {:.2} times as long", (stretch * 100.0).ceil() / 100.0));
     fixes.extend(more_cells(network, load));
-    let faster = |link: usize| {
-        network.ladder[Rate::HIGHEST].success(sensors[link].min_snr_db) > WEAK_SERVICE
-    };
-    if !network.layout.graded
-        && load < Rate::HIGHEST.value() / 2.0
-        && (0..sensors.len()).all(faster)
+    if !network.shape.adaptive
+        && config.set("frame.rates=adaptive").is_ok_and(|one| overload(&one).is_none())
     {
         fixes.push("set frame.rates = \"adaptive\"".into());
     }

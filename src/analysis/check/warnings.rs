@@ -21,8 +21,13 @@ pub(super) fn list(config: &Config, admission: &Admission) -> Vec<String> {
             }
         }
     }
-    let named =
-        found.iter().map(|(text, links)| format!("{}: {text}", names(&config.network, links)));
+    let named = found.iter().map(|(text, links)| {
+        format!(
+            "{}{}: {text}",
+            if links.len() > 1 { "each of " } else { "" },
+            names(&config.network, links)
+        )
+    });
     named.chain(of_network(config, admission)).collect()
 }
 

@@ -26,10 +26,11 @@ pub(super) fn write(page: &mut Html, run: &Digest, most_charted: usize) {
         page.heading("ε against the arrival errors");
         page.paragraph(&format!(
             "The margin covers execution errors up to ε. A slot beyond it is perturbed, be it by \
-             arrival errors or by a burst that was unsent or had no news: {} here.",
+             arrival errors or by a burst that was unsent or held older data than planned: {} here.",
             counted(run.summary.model.perturbed_slots, "slot")
         ));
         page.figure(2, charts::arrivals(run));
+        commands(page, run);
         latency(page, run);
         misses(page, run);
     }
@@ -135,6 +136,29 @@ fn bounds(page: &mut Html, run: &Digest, charted: &[usize]) {
         [charts::link(run, sensor)].into_iter().chain(adapts.then(|| charts::rate(run, sensor)))
     });
     page.figure(2, panels.collect());
+}
+
+fn commands(page: &mut Html, run: &Digest) {
+    let sensors = run.summary.sensors.iter();
+    let commanded: Vec<_> =
+        sensors.filter_map(|sensor| Some((&sensor.name, sensor.commands?))).collect();
+    if commanded.is_empty() {
+        return;
+    }
+    page.heading("Commands");
+    page.paragraph(
+        "A command is sent unless a newer one replaces it within the slot, and is repeated until one \
+         does. Its age counts from the moment that the controller took it.",
+    );
+    let headings =
+        ["sensor", "given", "too long", "sent", "arrived", "mean age, ms", "peak age, ms"];
+    let rows = commanded.into_iter().map(|(name, one)| {
+        let counts = [one.given, one.oversized, one.sent, one.arrived].map(count);
+        let ages = [one.mean_age_ms, one.peak_age_ms]
+            .map(|age| age.map_or("–".into(), |ms| format!("{ms:.1}")));
+        (one.oversized > 0, [name.clone()].into_iter().chain(counts).chain(ages).collect())
+    });
+    page.judged_table(&headings, rows);
 }
 
 fn latency(page: &mut Html, run: &Digest) {

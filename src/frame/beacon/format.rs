@@ -1,9 +1,11 @@
 //! The bytes of a beacon. `docs/nodes.md` has the table of its fields.
 
+use freshair_radio::SampleTime;
 use freshair_radio::phy::{CellFormat, Rate};
 
 use super::bits::{BitReader, BitWriter};
-use crate::frame::{ANY_INDEX, Network, Plan, Sensor, Slot};
+use crate::frame::key::TAG_BYTES;
+use crate::frame::{ANY_INDEX, Downlink, Network, Plan, Purpose, Sensor, Slot};
 
 /// Every network's beacon is cut into cells of this size, so that any node can read the first.
 pub(super) const CELL_BYTES: usize = 25;
@@ -12,6 +14,14 @@ const GUARD_BITS: usize = 11;
 const SENSOR_BITS: usize = 11;
 const ADVANCE_BITS: usize = 16;
 const RATE_BITS: usize = 4;
+const RUN_BITS: usize = 64;
+const ANSWER_BITS: usize = 32;
+const TIME_BITS: usize = 32;
+const LENGTH_BITS: usize = 11;
+const NO_COMMAND: u64 = (1 << LENGTH_BITS) - 1;
+/// The version is 1, and this much more for each optional part, with the key that turns that on.
+const PARTS: [(u8, &str); 3] =
+    [(1, "frame.rates or sensor.rate"), (2, "sensor.command"), (4, "frame.key_file")];
 const HEADER_BITS: usize = 8 + 16 + 32 + SLOT_BITS + 1 + GUARD_BITS + SENSOR_BITS;
 const NO_SENSOR: u64 = (1 << SENSOR_BITS) - 1;
 const NO_ADVANCE: i16 = i16::MIN;
@@ -24,11 +34,17 @@ pub(super) fn cell_format() -> CellFormat {
 #[derive(Debug, Clone, Copy)]
 pub(in crate::frame) struct Shape {
     index_bits: usize,
+    /// Its cells, and how many it would have without commands.
     pub(super) cells: usize,
+    bare_cells: usize,
 }
 
 impl Shape {
-    pub(in crate::frame) fn new(places: usize, sensors: &[Sensor], graded: bool) -> Self {
+    pub(in crate::frame) fn new(
+        places: usize,
+        sensors: &[Sensor],
+        (graded, keyed): (bool, bool),
+    ) -> Self {
         let largest = sensors.iter().map(|sensor| sensor.update_cells).max().unwrap_or(1);
         let index_bits = largest.next_power_of_two().trailing_zeros() as usize;
         let nodes = sensors.iter().filter(|sensor| sensor.remote).count();
@@ -36,26 +52,49 @@ impl Shape {
             true => sensors.len() * RATE_BITS + nodes * index_bits,
             false => places * index_bits,
         };
-        let bits = HEADER_BITS + sensors.len() + places + nodes * ADVANCE_BITS + naming;
-        Self { index_bits, cells: bits.div_ceil(8 * CELL_BYTES) }
+        let sealing = usize::from(keyed) * (RUN_BITS + ANSWER_BITS + 8 * TAG_BYTES);
+        let bare = HEADER_BITS + sensors.len() + places + nodes * ADVANCE_BITS + naming + sealing;
+        let rooms = sensors.iter().filter_map(|sensor| sensor.command_bytes);
+        let commands = match rooms.map(|bytes| LENGTH_BITS + TIME_BITS + 8 * bytes).sum() {
+            0 => 0,
+            bits => SLOT_BITS + bits,
+        };
+        let [bare_cells, cells] = [bare, bare + commands].map(|bits| bits.div_ceil(8 * CELL_BYTES));
+        Self { index_bits, cells, bare_cells }
     }
 
     pub(in crate::frame) fn samples(self, rate: Rate) -> usize {
         cell_format().burst_samples(rate.places_for(self.cells))
     }
+
+    pub(in crate::frame) fn command_samples(self, rate: Rate) -> usize {
+        self.samples(rate) - cell_format().burst_samples(rate.places_for(self.bare_cells))
+    }
+}
+
+/// What differs between a beacon of version `theirs` and one of version `ours`.
+fn differences(theirs: u8, ours: u8) -> String {
+    if !(1..=8).contains(&theirs) {
+        return "run the same freshair release on every radio".into();
+    }
+    let differing = PARTS.iter().filter(|part| ((theirs - 1) ^ (ours - 1)) & part.0 != 0);
+    format!(
+        "give this node the controller's {}",
+        differing.map(|part| part.1).collect::<Vec<_>>().join(", and ")
+    )
 }
 
 /// Why a beacon is not one of ours.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Refusal {
-    #[error(
-        "it has format version {0}; give every radio the same frame.rates and the same freshair release"
-    )]
-    Version(u8),
+    #[error("it has format version {theirs}; {}", differences(*theirs, *ours))]
+    Version { theirs: u8, ours: u8 },
     #[error("it has cell identity {0}; set frame.cell_id to the controller's")]
     Identity(u16),
     #[error("it has another frame layout; use the controller's [frame] and [[sensor]] tables")]
     Layout,
+    #[error("its tag does not hold; use the controller's frame.key_file")]
+    Tag,
     #[error("it was damaged")]
     Damaged,
 }
@@ -65,29 +104,67 @@ pub(crate) enum Refusal {
 pub(in crate::frame) struct Codec {
     pub(super) shape: Shape,
     network: Network,
-    version: u64,
+    version: u8,
+    has_commands: bool,
     fingerprint: u32,
 }
 
 impl Codec {
     pub(in crate::frame) fn new(network: &Network) -> Self {
+        let Network { layout, sensors, .. } = network;
+        let has_commands = sensors.iter().any(|sensor| sensor.command_bytes.is_some());
+        let parts = [layout.graded, has_commands, layout.keyed].into_iter().zip(PARTS);
         Self {
-            shape: Shape::new(network.layout.cells, &network.sensors, network.layout.graded),
-            version: if network.layout.graded { 2 } else { 1 },
+            shape: Shape::new(layout.cells, sensors, (layout.graded, layout.keyed)),
+            version: 1 + parts.map(|(present, part)| u8::from(present) * part.0).sum::<u8>(),
+            has_commands,
             fingerprint: network.fingerprint(),
             network: network.clone(),
         }
     }
 
     /// Writes the beacon of `slot`. Without a plan, it only gives the time.
-    pub(in crate::frame) fn write(&self, slot: Slot, plan: Option<&Plan>, bytes: &mut [u8]) {
+    pub(in crate::frame) fn write(
+        &self,
+        slot: Slot,
+        plan: Option<&Plan>,
+        downlink: &Downlink,
+        bytes: &mut [u8],
+    ) {
         let mut bits = BitWriter::new(bytes);
-        bits.put(self.version, 8);
+        bits.put(self.version.into(), 8);
         bits.put(self.network.identity.into(), 16);
         bits.put(self.fingerprint.into(), 32);
         bits.put(slot.0 as u64, SLOT_BITS);
+        if self.network.layout.keyed {
+            bits.put(downlink.run_id, RUN_BITS);
+            bits.put(downlink.answer.into(), ANSWER_BITS);
+        }
         bits.put(plan.is_some().into(), 1);
-        let Some(plan) = plan else { return };
+        if let Some(plan) = plan {
+            self.write_plan(&mut bits, plan);
+            self.write_commands(&mut bits, downlink);
+        }
+        if let Some((key, (signed, tag))) = self.network.key.zip(bytes.split_last_chunk_mut()) {
+            *tag = key.tag(Purpose::Beacon, &[], signed).to_be_bytes();
+        }
+    }
+
+    fn write_commands(&self, bits: &mut BitWriter, downlink: &Downlink) {
+        if self.has_commands {
+            bits.put(downlink.origin.0 as u64, SLOT_BITS);
+        }
+        let commands = self.network.sensors.iter().zip(&downlink.commands);
+        for (_, command) in commands.filter(|(sensor, _)| sensor.command_bytes.is_some()) {
+            bits.put(command.time.map_or(NO_COMMAND, |_| command.bytes.len() as u64), LENGTH_BITS);
+            if let Some(time) = command.time {
+                bits.put(time.0 as u64, TIME_BITS);
+                command.bytes.iter().for_each(|&byte| bits.put(byte.into(), 8));
+            }
+        }
+    }
+
+    fn write_plan(&self, bits: &mut BitWriter, plan: &Plan) {
         bits.put(plan.guard as u64, GUARD_BITS);
         bits.put(plan.ranging.map_or(NO_SENSOR, |sensor| sensor as u64), SENSOR_BITS);
         for burst in plan.bursts(&self.network.layout) {
@@ -113,17 +190,19 @@ impl Codec {
     }
 
     /// Parses any bytes. Returns the beacon's own slot, and whether it filled `plan`: a beacon that
-    /// is cut short, or whose plan does not fit the frame, still gives the time.
+    /// is cut short, or whose plan does not fit the frame, still gives the time, unless it
+    /// has a tag. A command that is cut short is none.
     pub(in crate::frame) fn parse(
         &self,
         bytes: &[u8],
         plan: &mut Plan,
+        downlink: &mut Downlink,
     ) -> Result<(Slot, bool), Refusal> {
         let mut bits = BitReader::new(bytes);
         let mut take = |width| bits.take(width).ok_or(Refusal::Damaged);
-        match take(8)? {
-            version if version == self.version => {}
-            other => return Err(Refusal::Version(other as u8)),
+        let theirs = take(8)? as u8;
+        if theirs != self.version {
+            return Err(Refusal::Version { theirs, ours: self.version });
         }
         let identity = take(16)? as u16;
         if identity != self.network.identity {
@@ -132,9 +211,49 @@ impl Codec {
         if take(32)? != u64::from(self.fingerprint) {
             return Err(Refusal::Layout);
         }
+        if let Some(key) = self.network.key {
+            let whole =
+                bytes.split_last_chunk().filter(|_| bytes.len() == self.shape.cells * CELL_BYTES);
+            let (signed, tag) = whole.ok_or(Refusal::Damaged)?;
+            if key.tag(Purpose::Beacon, &[], signed) != u64::from_be_bytes(*tag) {
+                return Err(Refusal::Tag);
+            }
+        }
         let slot = Slot(take(SLOT_BITS)? as i64);
+        if self.network.layout.keyed {
+            (downlink.run_id, downlink.answer) = (take(RUN_BITS)?, take(ANSWER_BITS)? as u32);
+        }
         plan.slot = slot + self.network.pipeline.grant_ahead;
-        Ok((slot, take(1)? == 1 && self.parse_plan(&mut bits, plan).is_some()))
+        let planned = take(1)? == 1 && self.parse_plan(&mut bits, plan).is_some();
+        downlink.commands.iter_mut().for_each(|command| command.time = None);
+        if planned && self.has_commands {
+            self.parse_commands(&mut bits, slot, downlink);
+        }
+        Ok((slot, planned))
+    }
+
+    fn parse_commands(
+        &self,
+        bits: &mut BitReader,
+        slot: Slot,
+        downlink: &mut Downlink,
+    ) -> Option<()> {
+        downlink.origin = Slot(bits.take(SLOT_BITS)? as i64);
+        let now = self.network.layout.start_of(slot + 1).0;
+        for (sensor, command) in self.network.sensors.iter().zip(&mut downlink.commands) {
+            let Some(room) = sensor.command_bytes else { continue };
+            let length = bits.take(LENGTH_BITS)?;
+            if length == NO_COMMAND {
+                continue;
+            }
+            let time = bits.take(TIME_BITS).filter(|_| length <= room as u64)? as u32;
+            command.bytes.clear();
+            for _ in 0..length {
+                command.bytes.push(bits.take(8)? as u8);
+            }
+            command.time = Some(SampleTime(now - i64::from((now as u32).wrapping_sub(time))));
+        }
+        Some(())
     }
 
     fn parse_plan(&self, bits: &mut BitReader, plan: &mut Plan) -> Option<()> {

@@ -8,7 +8,7 @@ use std::ops::Range;
 use freshair_radio::Complex32;
 use freshair_radio::phy::{Demodulator, Modulator, Pilot, Preamble, Rate};
 
-use super::{Network, Plan, Slot};
+use super::{Downlink, Network, Plan, Slot};
 pub(crate) use format::Refusal;
 use format::{CELL_BYTES, cell_format};
 pub(super) use format::{Codec, Shape};
@@ -21,6 +21,8 @@ pub(crate) struct BeaconWriter {
     modulator: Modulator,
     rate: Rate,
     bytes: Vec<u8>,
+    /// What the next beacon carries beside its plan.
+    pub(crate) downlink: Downlink,
 }
 
 impl BeaconWriter {
@@ -29,6 +31,7 @@ impl BeaconWriter {
         Self {
             modulator: Modulator::new(cell_format(), Preamble::Beacon, KEY),
             rate: network.layout.beacon_rate,
+            downlink: Downlink::new(network),
             bytes: vec![0; codec.shape.cells * CELL_BYTES],
             codec,
         }
@@ -36,7 +39,7 @@ impl BeaconWriter {
 
     /// Modulates the beacon of `slot` into the start of `out`.
     pub(crate) fn modulate(&mut self, slot: Slot, plan: Option<&Plan>, out: &mut [Complex32]) {
-        self.codec.write(slot, plan, &mut self.bytes);
+        self.codec.write(slot, plan, &self.downlink, &mut self.bytes);
         self.modulator.modulate_at(self.rate, &self.bytes, &mut [out]);
     }
 }
@@ -45,6 +48,7 @@ impl BeaconWriter {
 pub(crate) struct Beacon<'a> {
     pub(crate) slot: Slot,
     pub(crate) plan: Option<&'a Plan>,
+    pub(crate) downlink: &'a Downlink,
 }
 
 pub(crate) struct BeaconReader {
@@ -53,6 +57,9 @@ pub(crate) struct BeaconReader {
     rate: Rate,
     bytes: Vec<u8>,
     plan: Plan,
+    downlink: Downlink,
+    /// The slot of the last beacon that was read, and whether it had a plan.
+    last: (Slot, bool),
 }
 
 impl BeaconReader {
@@ -63,6 +70,8 @@ impl BeaconReader {
             rate: network.layout.beacon_rate,
             bytes: Vec::with_capacity(codec.shape.cells * CELL_BYTES),
             plan: Plan::empty(&network.layout),
+            downlink: Downlink::new(network),
+            last: (Slot(0), false),
             codec,
         }
     }
@@ -85,7 +94,13 @@ impl BeaconReader {
                 self.bytes.extend_from_slice(cell);
             }
         });
-        let (slot, planned) = self.codec.parse(&self.bytes, &mut self.plan)?;
-        Ok(Beacon { slot, plan: planned.then_some(&self.plan) })
+        self.last = self.codec.parse(&self.bytes, &mut self.plan, &mut self.downlink)?;
+        Ok(self.last())
+    }
+
+    /// The beacon that was just read.
+    pub(crate) fn last(&self) -> Beacon<'_> {
+        let (slot, planned) = self.last;
+        Beacon { slot, plan: planned.then_some(&self.plan), downlink: &self.downlink }
     }
 }

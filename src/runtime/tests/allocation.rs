@@ -77,6 +77,8 @@ fn decode_control_and_modulate_never_allocate() {
         "max-deficit",
         "round-robin",
         "static",
+        "edf",
+        "static-weighted",
     ];
     for (index, policy) in policies.iter().enumerate() {
         for coupling in ["[]", "['c']"] {
@@ -84,6 +86,7 @@ fn decode_control_and_modulate_never_allocate() {
             let changes = [
                 format!("scheduler.policy={policy}"),
                 format!("scheduler.fallback={fallback}"),
+                format!("frame.rates={}", ["fixed", "adaptive"][index % 2]),
                 format!("sensor.b.refreshes={coupling}"),
             ];
             let config =
@@ -99,4 +102,13 @@ fn decode_control_and_modulate_never_allocate() {
 fn the_counter_would_notice() {
     let config = Config::from_toml(TROUBLED).unwrap().set("scheduler.solver=clarabel").unwrap();
     assert!(allocations_in_turns(&config) > 0);
+}
+
+#[test]
+fn nor_do_tags_and_commands() {
+    let port = || std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let key = concat!("frame.key_file=", env!("CARGO_MANIFEST_DIR"), "/tests/formats/2/sample.key");
+    let command = format!("sensor.a.command={{ listen = {}, forward = {} }}", port(), port());
+    let config = Config::from_toml(TROUBLED).unwrap().set("frame.cells=24").unwrap();
+    assert_eq!(allocations_in_turns(&config.set(key).unwrap().set(&command).unwrap()), 0);
 }

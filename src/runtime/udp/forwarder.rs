@@ -1,36 +1,15 @@
 //! Passes on what the controller receives: one datagram for each update that has news in it.
-//!
-//! A datagram is one line of JSON, a newline, and the sensor's bytes. `docs/nodes.md` has its keys.
 
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 
-use serde::Serialize;
-
+use super::outlet::{FORMAT, Header, Outlet};
 use crate::config::Config;
 use crate::controller::{Heard, HeardCell};
 use crate::frame::{Network, Plan, Slot, Stamp};
 
-const FORMAT: u32 = 1;
-
-#[derive(Serialize)]
-struct Header<'a> {
-    format: u32,
-    sensor: &'a str,
-    slot: i64,
-    /// Of the stalest part, from the start of slot 0; and its age at the end of `slot`.
-    sample_time_ms: f64,
-    age_ms: f64,
-    /// Whether every part comes from the same datagram.
-    consistent: bool,
-    part_bytes: usize,
-    part_sample_times_ms: &'a [f64],
-}
-
 /// The newest that has arrived of each part of one sensor's update.
 struct Image {
-    socket: UdpSocket,
-    destination: SocketAddr,
+    outlet: Outlet,
     bytes: Vec<u8>,
     stamps: Vec<Option<Stamp>>,
 }
@@ -38,20 +17,6 @@ struct Image {
 pub(crate) struct Forwarder {
     images: Vec<Option<Image>>,
     times_ms: Vec<f64>,
-    datagram: Vec<u8>,
-}
-
-/// A socket that can reach `destination`, and is on loopback if that is.
-fn socket_for(destination: SocketAddr) -> io::Result<UdpSocket> {
-    let local: IpAddr = match destination.ip() {
-        IpAddr::V4(ip) if ip.is_loopback() => Ipv4Addr::LOCALHOST.into(),
-        IpAddr::V6(ip) if ip.is_loopback() => ip.into(),
-        IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
-        IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
-    };
-    let socket = UdpSocket::bind((local, 0))?;
-    socket.set_nonblocking(true)?;
-    Ok(socket)
 }
 
 impl Forwarder {
@@ -61,13 +26,9 @@ impl Forwarder {
             let Some(destination) = wiring.forward else { return Ok(None) };
             let bytes = vec![0; sensor.update_cells * layout.cell_bytes];
             let stamps = vec![None; sensor.update_cells];
-            Ok(Some(Image { socket: socket_for(destination)?, destination, bytes, stamps }))
+            Ok(Some(Image { outlet: Outlet::open(destination)?, bytes, stamps }))
         });
-        Ok(Self {
-            images: images.collect::<io::Result<_>>()?,
-            times_ms: Vec::new(),
-            datagram: Vec::new(),
-        })
+        Ok(Self { images: images.collect::<io::Result<_>>()?, times_ms: Vec::new() })
     }
 
     /// Takes the cells that were heard in the slot of `plan`. `origin` is the run's slot 0.
@@ -114,13 +75,7 @@ impl Forwarder {
                 part_bytes,
                 part_sample_times_ms: &self.times_ms,
             };
-            self.datagram.clear();
-            if serde_json::to_writer(&mut self.datagram, &header).is_ok() {
-                self.datagram.push(b'\n');
-                self.datagram.extend_from_slice(&image.bytes[..length]);
-                // A consumer that is absent or slow must not hold up the radio.
-                let _ = image.socket.send_to(&self.datagram, image.destination);
-            }
+            image.outlet.send(&header, &image.bytes[..length]);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A sensor's UDP port. It keeps only the newest datagram, stamped as it arrives.
+//! A UDP port for data or commands. It keeps only the newest datagram, stamped as it arrives.
 
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
@@ -23,6 +23,7 @@ struct Datagram {
 
 struct Shared {
     newest: Mutex<Datagram>,
+    accepted: AtomicU64,
     oversized: AtomicU64,
     closed: AtomicBool,
 }
@@ -34,27 +35,27 @@ pub(crate) struct Inbox {
 }
 
 impl Inbox {
-    /// Datagrams of more than `capacity` bytes are counted and refused.
+    /// Datagrams of more than `capacity` bytes are counted and refused. `key` is the config's key for
+    /// the port, and `limits` names those for the capacity.
     pub(crate) fn bind(
-        sensor: &str,
+        key: String,
         address: SocketAddr,
-        capacity: usize,
+        (capacity, limits): (usize, &'static str),
         clock: Clock,
     ) -> io::Result<Self> {
         let socket = UdpSocket::bind(address).map_err(|error| {
-            let cause = format!(
-                "sensor.{sensor}.listen: cannot bind {address}: {error}; give it a free port"
-            );
+            let cause = format!("{key}: cannot bind {address}: {error}; give it a free port");
             io::Error::new(error.kind(), cause)
         })?;
         socket.set_read_timeout(Some(PATIENCE))?;
         let empty = || Datagram { arrived: None, bytes: Vec::with_capacity(capacity) };
         let shared = Arc::new(Shared {
             newest: Mutex::new(empty()),
+            accepted: 0.into(),
             oversized: 0.into(),
             closed: false.into(),
         });
-        let (state, sensor) = (Arc::clone(&shared), sensor.to_owned());
+        let state = Arc::clone(&shared);
         let reader = thread::Builder::new().name("udp".into()).spawn(move || {
             let mut buffer = vec![0; LONGEST_DATAGRAM];
             while !state.closed.load(Relaxed) {
@@ -62,13 +63,13 @@ impl Inbox {
                 let arrived = Some(clock.now());
                 if length <= capacity {
                     let mut newest = state.newest.lock().unwrap_or_else(PoisonError::into_inner);
+                    state.accepted.fetch_add(1, Relaxed);
                     newest.arrived = arrived;
                     newest.bytes.clear();
                     newest.bytes.extend_from_slice(&buffer[..length]);
                 } else if state.oversized.fetch_add(1, Relaxed) == 0 {
                     tracing::warn!(
-                        "`{sensor}` refused a datagram of {length} bytes: its update holds {capacity}. \
-                         Raise its update_cells or frame.cell_bytes"
+                        "{key} refused a datagram of {length} bytes: it has room for {capacity}. Raise {limits}"
                     );
                 }
             }
@@ -95,6 +96,10 @@ impl Inbox {
                 convert(own).map(|time| SampleTime(time.0 + i64::from(Some(time) == last)));
         }
         Some(Sample { time: self.taken.arrived?, bytes: &self.taken.bytes })
+    }
+
+    pub(crate) fn accepted(&self) -> u64 {
+        self.shared.accepted.load(Relaxed)
     }
 
     pub(crate) fn oversized(&self) -> u64 {
