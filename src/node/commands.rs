@@ -4,6 +4,14 @@ use freshair_radio::SampleTime;
 
 use crate::frame::{Command, Layout, Receipt, Slot};
 
+/// A command on its way to the application, from the beacon of `slot` in a run that starts at `origin`.
+pub(crate) struct Delivery<'a> {
+    pub(crate) command: &'a Command,
+    pub(crate) age_samples: i64,
+    pub(crate) origin: Slot,
+    pub(crate) slot: Slot,
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Recipient {
     /// The slot of the last beacon, and the time of the last command that was handed on.

@@ -11,8 +11,8 @@ use freshair_radio::dsp::Resampler;
 use freshair_radio::phy::{PILOT_SAMPLES, Rate, rotate};
 use freshair_radio::{Complex32, SampleTime};
 
-use crate::frame::{BEACON_START, BeaconReader, Command, Network, Refusal, Slot};
-pub(crate) use commands::Recipient;
+use crate::frame::{BEACON_START, BeaconReader, Network, Refusal, Slot};
+pub(crate) use commands::{Delivery, Recipient};
 pub(crate) use sender::{Sample, Sender};
 use timeline::{Sighting, Timeline};
 use tracker::Tracker;
@@ -191,18 +191,19 @@ impl Node {
         Err(event)
     }
 
-    /// The command in the beacon that was just followed, if it is news and the beacons are live. With
-    /// it come its age at the own time `own_now`, the run's slot 0 and the beacon's slot.
-    pub(crate) fn take_command(
-        &mut self,
-        own_now: SampleTime,
-    ) -> Option<((&Command, i64), (Slot, Slot))> {
+    /// The command in the beacon that was just followed, if it is news and the beacons are live.
+    pub(crate) fn take_command(&mut self, own_now: SampleTime) -> Option<Delivery<'_>> {
         let heard =
             self.timeline.has_just_heard() && self.is_locked() && self.challenge().is_none();
         let (now, beacon) = (self.controller_time(own_now).filter(|_| heard)?, self.reader.last());
         let command = &beacon.downlink.commands[self.sensor];
         let age = self.recipient.take(beacon.slot, command, now)?;
-        Some(((command, age), (beacon.downlink.origin, beacon.slot)))
+        Some(Delivery {
+            command,
+            age_samples: age,
+            origin: beacon.downlink.origin,
+            slot: beacon.slot,
+        })
     }
 
     /// The controller's time at the own time `own`. The beacon took half the round trip to get here.

@@ -121,8 +121,8 @@ impl<'a> NodeRun<'a> {
             return;
         };
         // The host may be behind the samples that it has just read.
-        if let Some((command, slots)) = self.node.take_command(now.max(self.radio.clock.now())) {
-            outlet.send_command(&self.config.network, self.sensor, slots, command);
+        if let Some(delivery) = self.node.take_command(now.max(self.radio.clock.now())) {
+            outlet.send_command(&self.config.network, self.sensor, &delivery);
             *count += 1;
         }
     }

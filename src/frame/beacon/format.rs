@@ -179,10 +179,11 @@ impl Codec {
             if self.network.sends_runs(burst.sensor) {
                 bits.put(indices.first().map_or(0, |&first| first.into()), self.shape.index_bits);
             }
-            for place in 0..burst.places {
+            let mut named = indices.iter().filter(|_| !self.network.layout.graded);
+            for _ in 0..burst.places {
                 bits.put(1, 1);
-                if !self.network.layout.graded {
-                    bits.put(indices[place].into(), self.shape.index_bits);
+                if let Some(&index) = named.next() {
+                    bits.put(index.into(), self.shape.index_bits);
                 }
             }
             bits.put(0, 1);

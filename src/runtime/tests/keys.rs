@@ -7,7 +7,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::Config;
 use crate::controller::{HeardCell, Listener};
 use crate::frame::{BEACON_START, BeaconWriter, Key, Network, Plan, Refusal, Slot};
-use crate::node::{Node, NodeEvent, Sample, Sender};
+use crate::node::{Delivery, Node, NodeEvent, Sample, Sender};
 
 fn network(key: u8, run_id: u64) -> Network {
     let text = "frame.key_file = 'unread'\n\
@@ -83,7 +83,7 @@ impl Bench {
             let start = self.now.0 - window.len() as i64;
             sources.iter().for_each(|source| source.play(start, &mut window));
             self.event = self.node.listen(SampleTime(start), &window);
-            if let Some(((command, _), _)) = self.node.take_command(self.now) {
+            if let Some(Delivery { command, .. }) = self.node.take_command(self.now) {
                 runs.push(u64::from_be_bytes(command.bytes[..].try_into().unwrap()));
             }
             let Some((run_id, challenge)) = self.node.challenge() else { continue };

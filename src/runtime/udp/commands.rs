@@ -10,7 +10,7 @@ use super::{Inbox, Outlet};
 use crate::config::Config;
 use crate::controller::Heard;
 use crate::frame::{BEACON_START, Command, Downlink, Network, OLDEST_SAMPLES, Receipt, Slot};
-use crate::node::Recipient;
+use crate::node::{Delivery, Recipient};
 use crate::record::CommandSummary;
 
 /// A local sensor, which is taken to hear every beacon that goes out.
@@ -102,7 +102,11 @@ impl Commands {
             else {
                 continue;
             };
-            outlet.send_command(network, desk.sensor, (origin, slot), (command, age));
+            outlet.send_command(
+                network,
+                desk.sensor,
+                &Delivery { command, age_samples: age, origin, slot },
+            );
             let age_ms = layout.milliseconds(age);
             desk.count(1, age_ms, age_ms);
         }

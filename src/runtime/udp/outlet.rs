@@ -8,7 +8,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use freshair_radio::SampleTime;
 use serde::Serialize;
 
-use crate::frame::{Command, Network, Slot};
+use crate::frame::Network;
+use crate::node::Delivery;
 
 pub(super) const FORMAT: u32 = 1;
 
@@ -56,14 +57,8 @@ impl Outlet {
         }
     }
 
-    /// Hands on `sensor`'s command from the beacon of `slot`, `age` samples after it was given.
-    pub(crate) fn send_command(
-        &mut self,
-        network: &Network,
-        sensor: usize,
-        (origin, slot): (Slot, Slot),
-        (command, age): (&Command, i64),
-    ) {
+    pub(crate) fn send_command(&mut self, network: &Network, sensor: usize, delivery: &Delivery) {
+        let &Delivery { command, age_samples, origin, slot } = delivery;
         let (layout, sensor) = (&network.layout, &network.sensors[sensor]);
         let SampleTime(time) = command.time.unwrap_or(SampleTime(0));
         let sample_time_ms = layout.milliseconds(time - layout.start_of(origin).0);
@@ -72,7 +67,7 @@ impl Outlet {
             sensor: &sensor.name,
             slot: slot.0 - origin.0,
             sample_time_ms,
-            age_ms: layout.milliseconds(age),
+            age_ms: layout.milliseconds(age_samples),
             consistent: true,
             part_bytes: sensor.command_bytes.unwrap_or(0),
             part_sample_times_ms: &[sample_time_ms],
