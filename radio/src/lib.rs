@@ -2,7 +2,8 @@
 //!
 //! This crate knows nothing of ages or deadlines.
 
-mod antennas;
+#[doc(hidden)]
+pub mod antennas;
 pub mod device;
 pub mod dsp;
 pub mod mock;

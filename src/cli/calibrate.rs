@@ -5,14 +5,16 @@ use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use freshair_radio::phy::Rate;
 
 use super::args::{ClockArg, Overrides};
 use super::output::{Outcome, print};
 use super::signals::{exit_if_driver_is_lost, stop_flag};
 use super::table::{Table, printable};
 use crate::RunError;
-use crate::config::calibration::Calibration;
+use crate::config::calibration::{Calibration, Levels};
 use crate::config::{Config, ConfigError};
+use crate::runtime::antennas::MOST_SKEW_SAMPLES;
 use crate::runtime::calibrate;
 
 /// Under this a cable leaves little room for the emulated channels.
@@ -61,7 +63,15 @@ pub(super) fn calibrate(args: &CalibrateArgs) -> Outcome {
     let text = toml::to_string(&profile).map_err(io::Error::other);
     text.and_then(|text| write_new(&args.out, &text))
         .map_err(|error| RunError::Failed(format!("could not write {file}: {error}")))?;
-    warn_of_levels(&profile);
+    warn_of_levels(&profile.levels, "radio");
+    if let Some(second) = &profile.second {
+        warn_of_levels(&second.levels, "radio.second");
+        if second.delay_after_first_samples.abs() > MOST_SKEW_SAMPLES {
+            tracing::warn!(
+                "the channels' delays differ by too much for nodes; use cables of one length"
+            );
+        }
+    }
     let next = printable(&format!("Wrote {file}. To use it, set radio.calibration to this file."));
     print(&format!("{}\n{}\n{next}\n", figures(&profile), advice(&profile, &config)))
 }
@@ -83,16 +93,15 @@ fn command_line() -> String {
     format!("freshair{}", words.collect::<String>())
 }
 
-fn warn_of_levels(profile: &Calibration) {
-    let levels = &profile.levels;
+fn warn_of_levels(levels: &Levels, table: &str) {
     if levels.clipped_share > 0.0 {
         tracing::warn!(
-            "the receiver clips; lower radio.rx_gain_db by 6 dB or add attenuation, and calibrate again"
+            "the receiver clips; lower {table}.rx_gain_db by 6 dB or add attenuation, and calibrate again"
         );
     } else if levels.loopback_snr_db < WEAK_LOOPBACK_DB {
         tracing::warn!(
             "the loopback gives only {:.1} dB, and no emulated channel can give more; raise \
-             radio.tx_gain_db, or check that the cable joins radio.tx_antenna and radio.rx_antenna",
+             {table}.tx_gain_db, or check that the cable joins {table}.tx_antenna and {table}.rx_antenna",
             levels.loopback_snr_db
         );
     }
@@ -122,6 +131,23 @@ fn figures(profile: &Calibration) -> Table {
         ("99% of cells arrive at", snr_for(0.99)),
     ] {
         table.row([format!("  {what}"), figure]);
+    }
+    for rate in Rate::ALL.into_iter().filter(|&rate| rate != Rate::BASE) {
+        let Some(curve) = profile.curve_at(rate) else { continue };
+        let figure =
+            curve.fit().snr_db_for(0.99).map_or("never".into(), |db| format!("{db:.1} dB"));
+        table.row([format!("    at rate {rate}"), figure]);
+    }
+    table.row(["  highest rate carried".into(), profile.highest_rate().to_string()]);
+    if let Some(second) = &profile.second {
+        for (what, figure) in [
+            ("delay after the first", format!("{:.2} samples", second.delay_after_first_samples)),
+            ("noise floor", format!("{:.1} dBFS", second.levels.noise_floor_dbfs)),
+            ("loopback SNR", format!("{:.1} dB", second.levels.loopback_snr_db)),
+            ("peak", format!("{:.1} dBFS", second.levels.peak_dbfs)),
+        ] {
+            table.row([format!("  channel 2: {what}"), figure]);
+        }
     }
     table
 }

@@ -77,11 +77,12 @@ fn offers(chain: &Chain) -> String {
         hull.map_or("?".into(), |(low, high)| format!("{} to {}", millions(low), millions(high)))
     };
     format!(
-        "{} MHz, {} MS/s, gain {} to {} dB, antennas {}",
+        "{} MHz, {} MS/s, gain {} to {} dB, antennas {}, channels {}",
         hull(&chain.frequencies),
         hull(&chain.sample_rates),
         chain.gain_db.0,
         chain.gain_db.1,
-        chain.antennas.join(" ")
+        chain.antennas.join(" "),
+        chain.channels
     )
 }

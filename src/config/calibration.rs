@@ -21,13 +21,19 @@ pub(crate) struct Calibration {
     pub(crate) format: i64,
     pub(crate) version: String,
     pub(crate) command: String,
+    /// The fastest rate that the radio carries. Format 1 does not say.
+    pub(crate) highest_rate: Option<f64>,
     pub(crate) radio: Setup,
     pub(crate) frame: Shape,
     pub(crate) timing: Timing,
     /// The virtual clock says nothing of the host.
     pub(crate) host: Option<Host>,
     pub(crate) levels: Levels,
-    /// It comes last, so that a file which was cut short lacks a part of it.
+    pub(crate) second: Option<SecondChannel>,
+    /// The curves of the rates other than 1.
+    #[serde(default)]
+    pub(crate) rates: Vec<RateCurve>,
+    /// That of rate 1. It comes last, so that a file which was cut short lacks a part of it.
     pub(crate) curve: Curve,
 }
 
@@ -113,6 +119,20 @@ pub(crate) struct Levels {
     pub(crate) clipped_share: f64,
 }
 
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SecondChannel {
+    pub(crate) delay_after_first_samples: f64,
+    pub(crate) levels: Levels,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RateCurve {
+    pub(crate) rate: f64,
+    pub(crate) curve: Curve,
+}
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Curve {
@@ -122,6 +142,19 @@ pub(crate) struct Curve {
 }
 
 impl Curve {
+    pub(crate) const LEAST_DB: f64 = -50.0;
+
+    fn check(&self) -> Result<(), String> {
+        let length = self.snr_db.len();
+        if length == 0 || self.sent.len() != length || self.lost.len() != length {
+            return Err("curve.snr_db, sent and lost must be equally long, and not empty".into());
+        }
+        match self.counts().find(|&(_, sent, lost)| sent == 0 || lost > sent) {
+            Some((db, sent, lost)) => Err(format!("curve has {lost} of {sent} lost at {db} dB")),
+            None => Ok(()),
+        }
+    }
+
     fn counts(&self) -> impl Iterator<Item = (f64, u64, u64)> {
         let counts = self.snr_db.iter().zip(&self.sent).zip(&self.lost);
         counts.map(|((&snr_db, &sent), &lost)| (snr_db, sent, lost))
@@ -133,7 +166,7 @@ impl Curve {
 }
 
 impl Calibration {
-    pub(crate) const FORMAT: i64 = 1;
+    pub(crate) const FORMAT: i64 = 2;
 
     /// Reads a profile that is to be used with `radio`. An error starts with its place in the file.
     pub(super) fn load(path: &Path, radio: &Settings) -> Result<Self, String> {
@@ -167,27 +200,28 @@ impl Calibration {
         let Self { timing, host, levels, curve, .. } = self;
         let numbers = [
             ("format", Some(self.format as f64), 1.0..=Self::FORMAT as f64),
+            ("highest_rate", self.highest_rate, 1.0..=Rate::HIGHEST.value()),
             ("timing.jitter_samples", Some(timing.jitter_samples), 0.0..=1e6),
             ("host.lead_ms", host.map(|host| host.lead_ms), 0.01..=1e4),
             ("host.receive_latency_ms", host.map(|host| host.receive_latency_ms), 0.0..=1e4),
             ("levels.loopback_snr_db", Some(levels.loopback_snr_db), -50.0..=200.0),
             ("levels.modem_snr_db", Some(levels.modem_snr_db), -50.0..=200.0),
         ];
-        let points = curve.snr_db.iter().map(|&db| ("curve.snr_db", Some(db), -50.0..=200.0));
+        let curves = || self.rates.iter().map(|other| &other.curve).chain([curve]);
+        let points = curves()
+            .flat_map(|curve| &curve.snr_db)
+            .map(|&db| ("curve.snr_db", Some(db), Curve::LEAST_DB..=200.0));
         for (key, value, range) in numbers.into_iter().chain(points) {
             if let Some(value) = value.filter(|value| !range.contains(value)) {
                 let (low, high) = range.into_inner();
                 return Err(format!("{key} holds {value}, which is not from {low} to {high}"));
             }
         }
-        let length = curve.snr_db.len();
-        if length == 0 || curve.sent.len() != length || curve.lost.len() != length {
-            return Err("curve.snr_db, sent and lost must be equally long, and not empty".into());
+        let mut rates = self.rates.iter().map(|other| other.rate).chain(self.highest_rate);
+        if let Some(rate) = rates.find(|&rate| Rate::from_value(rate).is_none()) {
+            return Err(format!("the modem has no rate {rate}"));
         }
-        match curve.counts().find(|&(_, sent, lost)| sent == 0 || lost > sent) {
-            Some((db, sent, lost)) => Err(format!("curve has {lost} of {sent} lost at {db} dB")),
-            None => Ok(()),
-        }
+        curves().try_for_each(Curve::check)
     }
 
     fn check_radio(&self, now: &Settings) -> Result<(), String> {
@@ -212,8 +246,10 @@ impl Calibration {
         Ok(())
     }
 
-    pub(super) fn check_frame(&self, layout: &Layout) -> Result<(), String> {
-        if self.frame == Shape::of(layout) {
+    /// A frame that `fills` its slot has as many places as its sensors leave room for, so any number will do.
+    pub(super) fn check_frame(&self, layout: &Layout, fills: bool) -> Result<(), String> {
+        let cells = if fills { layout.cells } else { self.frame.cells };
+        if (Shape { cells, ..self.frame }) == Shape::of(layout) {
             return Ok(());
         }
         let [then, now] =
@@ -230,11 +266,16 @@ impl Calibration {
 
     /// The loss curves for coded cells of `bytes`.
     pub(super) fn ladder(&self, bytes: usize) -> Ladder {
-        Ladder::of_radio(bytes, |rate| (rate == Rate::BASE).then(|| self.curve.fit()))
+        Ladder::of_radio(bytes, |rate| self.curve_at(rate).map(Curve::fit))
+    }
+
+    pub(crate) fn curve_at(&self, rate: Rate) -> Option<&Curve> {
+        let other = || Some(&self.rates.iter().find(|other| other.rate == rate.value())?.curve);
+        if rate == Rate::BASE { Some(&self.curve) } else { other() }
     }
 
     pub(crate) fn highest_rate(&self) -> Rate {
-        Rate::HIGHEST
+        self.highest_rate.and_then(Rate::from_value).unwrap_or(Rate::HIGHEST)
     }
 
     /// The SNR of a sensor that has no channel.

@@ -11,6 +11,7 @@ pub(super) const KEYS: &[&str] = &[
     "snr_db",
     "rician_k",
     "doppler_hz",
+    "antenna_correlation",
     "cfo_hz",
     "clock_ppm",
     "delay_samples",
@@ -38,6 +39,8 @@ pub(super) fn read(section: &mut Section) -> Result<ChannelSpec> {
         spec.rician_k.get_or_insert(0.0);
         spec.doppler_hz = doppler_hz.unwrap_or(3.0);
     }
+    spec.antenna_correlation =
+        section.optional_number("antenna_correlation", 0.0..=1.0, 0.7)?.unwrap_or(0.0);
     spec.cfo_hz = section.optional_number("cfo_hz", -1e7..=1e7, 1000.0)?.unwrap_or(0.0);
     spec.clock_ppm = section.optional_number("clock_ppm", -200.0..=200.0, 10.0)?.unwrap_or(0.0);
     spec.delay_samples =

@@ -113,6 +113,10 @@ fn sensor_key(index: usize, key: &str) -> [Step; 3] {
 }
 
 impl Frame {
+    pub(super) fn fills(&self) -> bool {
+        self.places.is_none()
+    }
+
     /// The default of `update_cells`.
     pub(super) fn update_cells(&self) -> usize {
         self.places.unwrap_or(USUAL_CELLS)

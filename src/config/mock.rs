@@ -14,6 +14,7 @@ const JAMMER_KEYS: &[&str] = &[
     "stop_ms",
     "period_ms",
     "duty",
+    "antenna",
     "trace",
     "column",
     "row",
@@ -88,6 +89,7 @@ fn read_jammer(section: &mut Section, sample_rate: f64) -> Result<Jammer> {
         jammer.recording = samples.map_err(|error| section.error("recording", error))?.into();
     }
     jammer.power_db = section.number("power_db", power_db - 200.0..=power_db + 100.0, power_db)?;
+    jammer.antenna = section.optional_count("antenna", 1..=2, 2)?.map(|antenna| antenna as u8);
     jammer.start_ms = section.number("start_ms", 0.0..=1e12, 0.0)?;
     jammer.stop_ms =
         section.optional_number("stop_ms", jammer.start_ms..=1e12, jammer.start_ms + 1e3)?;

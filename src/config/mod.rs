@@ -171,13 +171,16 @@ impl Config {
             cells: frame.update_cells(),
             rates: frame
                 .rates(calibration.as_ref().map_or(Rate::HIGHEST, Calibration::highest_rate)),
+            antennas: radio.antennas,
             on_mock: device::is_mock(&radio.device),
             risk: rules.risk,
             cable_snr_db: calibration.as_ref().map_or(ASSUMED_SNR_DB, Calibration::cable_snr_db),
         };
         let (mut sensors, wiring) = sensor::read_all(&mut root, &context)?;
         let (layout, pipeline) = frame.lay_out(&source, &mut sensors)?;
-        if let Some(Err(cause)) = calibration.as_ref().map(|profile| profile.check_frame(&layout)) {
+        if let Some(Err(cause)) =
+            calibration.as_ref().map(|profile| profile.check_frame(&layout, frame.fills()))
+        {
             let key = ["radio", "calibration"].map(|key| source::Step::Key(key.into()));
             return Err(source.error(&key, cause));
         }
@@ -188,6 +191,7 @@ impl Config {
             key: key.unwrap_or(None),
             run_id: 0,
             identity: frame.identity,
+            antennas: radio.antennas,
             shape: frame.shape,
             ladder: match &calibration {
                 Some(profile) => profile.ladder(layout.format.bytes()),

@@ -1,6 +1,7 @@
 //! The `[radio]` and `[realtime]` tables.
 
-use freshair_radio::device::{Settings, is_mock};
+use freshair_radio::device::{ChannelSettings, Settings, is_mock};
+use freshair_radio::phy::MAX_ANTENNAS;
 
 use super::calibration::Calibration;
 use super::section::{Result, Section};
@@ -15,12 +16,15 @@ pub(super) const KEYS: &[&str] = &[
     "lo_offset",
     "tx_antenna",
     "rx_antenna",
+    "antennas",
+    "second",
     "clock_source",
     "time_source",
     "tx_stream_args",
     "rx_stream_args",
     "calibration",
 ];
+const SECOND_KEYS: &[&str] = &["tx_gain_db", "rx_gain_db", "tx_antenna", "rx_antenna"];
 pub(super) const REALTIME_KEYS: &[&str] = &["priority", "cpus", "lock_memory"];
 
 pub(super) fn read(section: &mut Section) -> Result<(Settings, Option<Calibration>)> {
@@ -32,12 +36,13 @@ pub(super) fn read(section: &mut Section) -> Result<(Settings, Option<Calibratio
     section.resolve("device", &device);
     let mut settings = Settings::new(&device, section.number("sample_rate", 1e4..=2e8, 2.5e6)?);
     settings.frequency = section.optional_number("frequency", 1e5..=1e11, 2.45e9)?;
-    settings.tx_gain_db = section.optional_number("tx_gain_db", -100.0..=200.0, 30.0)?;
-    settings.rx_gain_db = section.optional_number("rx_gain_db", -100.0..=200.0, 30.0)?;
+    let first = read_channel(section)?;
+    (settings.tx_gain_db, settings.rx_gain_db) = (first.tx_gain_db, first.rx_gain_db);
+    (settings.tx_antenna, settings.rx_antenna) = (first.tx_antenna, first.rx_antenna);
+    settings.antennas = section.count("antennas", 1..=MAX_ANTENNAS, 1)?;
+    settings.second = section.table("second", SECOND_KEYS, read_channel)?;
     settings.bandwidth = section.optional_number("bandwidth", 1e4..=1e9, 5e6)?;
     settings.lo_offset = section.optional_number("lo_offset", -1e9..=1e9, 3e6)?;
-    settings.tx_antenna = section.text("tx_antenna", "TX/RX")?;
-    settings.rx_antenna = section.text("rx_antenna", "RX2")?;
     settings.clock_source = section.text("clock_source", "external")?;
     settings.time_source = section.text("time_source", "external")?;
     settings.tx_stream_args = section.text("tx_stream_args", "latency=0")?.unwrap_or_default();
@@ -46,6 +51,15 @@ pub(super) fn read(section: &mut Section) -> Result<(Settings, Option<Calibratio
     let file = section.file("calibration", "radio.toml")?;
     let calibration = file.map(|file| Calibration::load(&file, &settings)).transpose();
     Ok((settings, calibration.map_err(|cause| section.error("calibration", cause))?))
+}
+
+fn read_channel(section: &mut Section) -> Result<ChannelSettings> {
+    let mut channel = ChannelSettings::default();
+    channel.tx_gain_db = section.optional_number("tx_gain_db", -100.0..=200.0, 30.0)?;
+    channel.rx_gain_db = section.optional_number("rx_gain_db", -100.0..=200.0, 30.0)?;
+    channel.tx_antenna = section.text("tx_antenna", "TX/RX")?;
+    channel.rx_antenna = section.text("rx_antenna", "RX2")?;
+    Ok(channel)
 }
 
 fn require_rf_settings(section: &Section, settings: &Settings) -> Result<()> {

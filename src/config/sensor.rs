@@ -39,7 +39,7 @@ const MOST_WINDOW_SLOTS: usize = 1_000_000;
 pub(crate) struct Wiring {
     /// `None` on hardware when the config gives none: the burst goes out as it is.
     pub(crate) channel: Option<ChannelSpec>,
-    /// The median of that channel's SNR, fading and blockage aside.
+    /// The median of that channel's SNR at one antenna, fading and blockage aside.
     pub(crate) median_snr_db: Option<f64>,
     /// Where its application sends its data, and where the controller passes that on to.
     pub(crate) listen: Option<SocketAddr>,
@@ -61,6 +61,7 @@ pub(super) struct Context {
     pub(super) cells: usize,
     /// The slowest and the fastest rate of a link that is not pinned.
     pub(super) rates: (Rate, Rate),
+    pub(super) antennas: usize,
     pub(super) on_mock: bool,
     pub(super) risk: f64,
     /// The SNR of a sensor that has no channel.
@@ -156,7 +157,8 @@ fn read(
         Trial::of(channel, snr_db, fastest, (context.sample_rate, context.frequency))
     });
     let gain_db = -trial.echo_loss_db;
-    let usual_snr_db = unblocked.map(|level| level.snr_quantile_db(context.risk) + gain_db);
+    let usual_snr_db =
+        unblocked.map(|level| level.snr_quantile_db_on(context.antennas, context.risk) + gain_db);
     let sensor = Sensor {
         name,
         deadline_ms,

@@ -115,6 +115,9 @@ impl Links {
                 rate,
                 sent_cells: cells.len(),
                 snr_db,
+                antenna_snr_db: (pilot.and_then(|pilot| pilot.antennas))
+                    .map(|each| each.map(|one| one.snr_db()))
+                    .unwrap_or_default(),
                 snr_lower_db: forecast.snr_lower_db,
                 bound_held,
                 sent,

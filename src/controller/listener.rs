@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use freshair_radio::Complex32;
-use freshair_radio::phy::{Demodulator, Pilot, Preamble};
+use freshair_radio::phy::{Demodulator, MAX_ANTENNAS, Pilot, Preamble};
 
 use crate::frame::{ANY_INDEX, BEACON_START, Layout, Network, Plan};
 use crate::frame::{CellCodec, Place, Receipt, Stamp};
@@ -18,11 +18,35 @@ pub(crate) struct HeardPilot {
     /// e: how long after its planned start it came.
     pub(crate) error_samples: f64,
     pub(crate) power: PilotPower,
+    /// With two antennas, what each had of it.
+    pub(crate) antennas: Option<[AntennaPower; MAX_ANTENNAS]>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct AntennaPower {
+    /// 0 if this antenna did not hear the pilot.
+    pub(crate) signal: f32,
+    /// 0 if it gives only zeros.
+    pub(crate) noise: f32,
+}
+
+impl AntennaPower {
+    pub(crate) fn snr_db(self) -> Option<f32> {
+        Some(10.0 * (self.signal / self.noise).log10()).filter(|db| db.is_finite())
+    }
 }
 
 impl HeardPilot {
     fn of(pilot: &Pilot, planned_start: usize) -> Self {
-        Self { error_samples: pilot.start - planned_start as f64, power: PilotPower::of(pilot) }
+        let antennas = pilot.antennas().first_chunk().map(|each| {
+            each.each_ref()
+                .map(|one| AntennaPower { signal: one.signal_power, noise: one.noise_power })
+        });
+        Self {
+            error_samples: pilot.start - planned_start as f64,
+            power: PilotPower::of(pilot),
+            antennas,
+        }
     }
 }
 
@@ -100,7 +124,7 @@ impl Listener {
     /// Fills [`heard`](Self::heard) from the slot of `plan`. `lost` spans the samples that are missing.
     pub(crate) fn listen(
         &mut self,
-        samples: &[Complex32],
+        antennas: &[&[Complex32]],
         plan: &Plan,
         lost: Option<&Range<usize>>,
     ) {
@@ -112,10 +136,10 @@ impl Listener {
             heard.unobserved[burst.sensor] =
                 lost.is_some_and(|lost| lost.start < end && burst.start < lost.end);
             let pilot =
-                demodulator.find_pilot(samples, burst.start - reach..burst.start + reach + 1);
+                demodulator.find_pilot_on(antennas, burst.start - reach..burst.start + reach + 1);
             heard.pilots[burst.sensor] = pilot.map(|pilot| HeardPilot::of(&pilot, burst.start));
             if let Some(pilot) = pilot.filter(|_| !burst.cells.is_empty()) {
-                demodulator.queue_at(&[samples], &pilot, burst.rate, burst.cells.len());
+                demodulator.queue_at(antennas, &pilot, burst.rate, burst.cells.len());
                 let place = |position| Place { slot: plan.slot, sensor: burst.sensor, position };
                 queued.extend((0..).map(place).zip(burst.cells));
             }
@@ -124,7 +148,7 @@ impl Listener {
         heard.ranging = plan.ranging.and_then(|_| {
             let start = layout.ranging_start();
             let window = start - BEACON_START..start + layout.ranging_samples;
-            demodulator.find_pilot(samples, window).map(|pilot| HeardPilot::of(&pilot, start))
+            demodulator.find_pilot_on(antennas, window).map(|pilot| HeardPilot::of(&pilot, start))
         });
 
         heard.cells.clear();

@@ -33,6 +33,8 @@ pub(crate) enum Instead {
 
 pub(crate) struct Loopback {
     reader: BeaconReader,
+    /// How much later than the rest of its frame this antenna sends the beacon.
+    pub(super) beacon_delay: f64,
     delay_samples: Option<i64>,
     /// A delay that differs from the one in use, and the beacons in a row that showed it.
     candidate: (f64, u32),
@@ -62,6 +64,7 @@ impl Loopback {
         let reach = REACH_SAMPLES.max(beacon_end).min(network.layout.slot_samples);
         Self {
             reader: BeaconReader::new(network),
+            beacon_delay: 0.0,
             delay_samples: None,
             candidate: (0.0, 0),
             missing: 0,
@@ -98,7 +101,8 @@ impl Loopback {
         measuring: bool,
     ) {
         let near = self.reader.find(samples, BEACON_START / 2..BEACON_START * 3 / 2);
-        let delay_at = |start: f64| advance_samples as f64 + start - BEACON_START as f64;
+        let due = BEACON_START as f64 + self.beacon_delay;
+        let delay_at = |start: f64| advance_samples as f64 + start - due;
         let known = self.delay_samples;
         let as_known =
             |start| known.is_some_and(|known| (delay_at(start) - known as f64).abs() <= 0.9);

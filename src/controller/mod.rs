@@ -3,12 +3,14 @@
 //! Nothing here does I/O, reads a clock or allocates after it is built.
 
 pub(crate) mod admission;
+mod antennas;
 mod decision;
 mod freshness;
 mod guard;
 mod links;
 mod listener;
 mod loopback;
+mod loopbacks;
 mod measured;
 mod model;
 mod noise_floor;
@@ -26,11 +28,13 @@ use crate::scheduler::{
     Canonical, Policy, PolicyKind, Projection, SchedulerError, Shield, Situation, Static,
 };
 use admission::{Admission, Certificate};
+pub(crate) use antennas::{AntennaWatch, Trouble};
 use decision::InFlight;
 use guard::Guard;
 use links::Links;
 pub(crate) use listener::{Heard, HeardCell, Listener};
 pub(crate) use loopback::{Instead, Loopback};
+pub(crate) use loopbacks::Loopbacks;
 use measured::MeasuredAges;
 use model::ModelAges;
 pub(crate) use model::SHARE_ROUNDING;

@@ -1,6 +1,6 @@
 //! What is known of a slot once it has been heard: the rows of `slots.csv`.
 
-use freshair_radio::phy::Rate;
+use freshair_radio::phy::{MAX_ANTENNAS, Rate};
 
 use crate::frame::Layout;
 use crate::scheduler::Status;
@@ -27,6 +27,8 @@ pub(crate) struct SensorOutcome {
     /// The link's debt.
     pub(crate) owed_cells: usize,
     pub(crate) snr_db: Option<f64>,
+    /// With two antennas, the pilot's SNR at each that heard it.
+    pub(crate) antenna_snr_db: [Option<f32>; MAX_ANTENNAS],
     pub(crate) snr_lower_db: f64,
     /// `None` in a slot that says nothing of the link.
     pub(crate) bound_held: Option<bool>,

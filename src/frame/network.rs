@@ -129,6 +129,8 @@ pub(crate) struct Network {
     /// With `layout.keyed`: the key, unless only a recording is read; and this run's random id.
     pub(crate) key: Option<Key>,
     pub(crate) run_id: u64,
+    /// The controller's. A node has one, and need not know.
+    pub(crate) antennas: usize,
     pub(crate) shape: FrameShape,
     pub(crate) layout: Layout,
     pub(crate) pipeline: Pipeline,

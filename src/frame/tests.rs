@@ -120,7 +120,7 @@ fn a_plan_survives_the_air_and_strangers_are_named() {
     BeaconWriter::new(&network).modulate(
         Slot(0x01_0203_0405),
         Some(&plan(&network)),
-        &mut samples[BEACON_START..],
+        &mut [&mut samples[BEACON_START..]],
     );
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     samples

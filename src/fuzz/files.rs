@@ -76,7 +76,7 @@ fn sigmf() {
         {
             recording.play_at(2e6, 100.0);
             let mut samples = [Complex32::ZERO; 1000];
-            assert!((0..1000).any(|_| !recording.read(&mut samples).is_ok_and(|read| read > 0)));
+            assert!((0..1000).any(|_| !recording.read(0, &mut samples).is_ok_and(|read| read > 0)));
         }
     });
     assert!(accepted > 100, "{accepted}");

@@ -53,6 +53,8 @@ pub(crate) struct Row {
     pub(crate) owed_cells: i64,
     #[serde(default)]
     pub(crate) covered: u8,
+    pub(crate) snr_1_db: Option<f64>,
+    pub(crate) snr_2_db: Option<f64>,
 }
 
 fn base_rate() -> f64 {

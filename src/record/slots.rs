@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Manifest;
 use crate::controller::SlotOutcome;
 
-const COLUMNS: [&str; 29] = [
+const COLUMNS: [&str; 31] = [
     "slot",
     "sensor",
     "status",
@@ -37,6 +37,8 @@ const COLUMNS: [&str; 29] = [
     "erasure",
     "owed_cells",
     "covered",
+    "snr_1_db",
+    "snr_2_db",
 ];
 
 /// One row, in the order of [`COLUMNS`].
@@ -71,6 +73,8 @@ struct Row<'a> {
     erasure: f64,
     owed_cells: usize,
     covered: u8,
+    snr_1_db: Option<f32>,
+    snr_2_db: Option<f32>,
 }
 
 pub(super) struct SlotsWriter<W: Write> {
@@ -129,6 +133,8 @@ impl<W: Write> SlotsWriter<W> {
                 erasure: row.erasure,
                 owed_cells: row.owed_cells,
                 covered: row.covered.into(),
+                snr_1_db: row.antenna_snr_db[0],
+                snr_2_db: row.antenna_snr_db[1],
             })?;
         }
         Ok(())

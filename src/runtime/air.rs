@@ -51,6 +51,9 @@ pub(crate) fn open_radio(
 ) -> Result<Radio, DeviceError> {
     let mut settings = config.radio.clone();
     settings.mock = seeded_mock(config);
+    if node.is_some() {
+        settings.antennas = 1;
+    }
     settings.node = node.map(|sensor| config.network.sensors[sensor].name.clone());
     (settings.clock, settings.air, settings.stop) = (clock, air.cloned(), Arc::clone(stop));
     device::open(&settings).map_err(|error| match error {

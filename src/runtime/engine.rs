@@ -5,16 +5,18 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use freshair_radio::Complex32;
+use freshair_radio::antennas::{PerAntenna, parts_mut};
 use freshair_radio::device::Clock;
 use serde_json::json;
 
+use super::antennas;
 use super::error::Halt;
 use super::frame::{Fates, Frame};
 use super::local::LocalSensors;
 use super::udp::{Commands, Forwarder};
 use super::warm_up::{Phase, WarmUp};
 use crate::config::Config;
-use crate::controller::{Controller, Listener};
+use crate::controller::{AntennaWatch, Controller, Listener};
 use crate::frame::{BEACON_START, BeaconWriter, Network, Slot};
 use crate::record::iq::IqRecorder;
 use crate::record::{Recorder, Stage, StageTimes, Summary, Tally};
@@ -23,7 +25,7 @@ use crate::scheduler::Status;
 /// One slot's samples, as they reach the control thread.
 pub(super) struct Arrival<'a> {
     pub(super) slot: Slot,
-    pub(super) samples: &'a [Complex32],
+    pub(super) samples: PerAntenna<&'a [Complex32]>,
     /// Spans the samples that the radio lost.
     pub(super) lost: Option<Range<usize>>,
     /// How long ago the slot ended.
@@ -61,6 +63,7 @@ pub(super) struct Engine<'a> {
     clock: Clock,
     warm_up: WarmUp,
     listener: Listener,
+    antenna_watch: AntennaWatch,
     controller: Controller,
     beacon: BeaconWriter,
     ports: Ports,
@@ -100,6 +103,7 @@ impl<'a> Engine<'a> {
             clock,
             warm_up: WarmUp::new(config),
             listener: Listener::new(network),
+            antenna_watch: AntennaWatch::new(&network.layout),
             controller,
             beacon: BeaconWriter::new(network),
             ports,
@@ -161,7 +165,7 @@ impl<'a> Engine<'a> {
         times.set(Stage::Estimate, watch.lap());
 
         let deadline = layout.start_of(slot).0 - pipeline.lead_samples as i64;
-        let advance_samples = self.warm_up.loopback.delay_samples().unwrap_or(0);
+        let advance_samples = self.warm_up.loopbacks.leader().delay_samples().unwrap_or(0);
         let frame = frame.filter(|_| self.clock.now().0 <= deadline);
         let ready = frame.is_some();
         if let Some(frame) = frame {
@@ -199,10 +203,10 @@ impl<'a> Engine<'a> {
         }
         // A device discards what reaches it late, often without a word. Bursts that it did send
         // are known by their pilots.
-        let loopback = &self.warm_up.loopback;
+        let loopbacks = &self.warm_up.loopbacks;
         let sent = submitted
-            && !loopback.displaced(*slot)
-            && !loopback.shows_no_beacon(samples, lost.as_ref());
+            && !loopbacks.leader().displaced(*slot)
+            && !loopbacks.shows_no_beacon(samples, lost.as_ref());
         if let Some(built) = built.filter(|_| times.get(Stage::Total).is_none()) {
             // The transmit thread is stuck, and has been for at least this long.
             times.set(Stage::Total, built.began.elapsed());
@@ -248,23 +252,19 @@ impl<'a> Engine<'a> {
         if let Some(origin) = self.warm_up.origin().filter(|origin| slot >= *origin) {
             self.ports.commands.announce(network, (origin, slot), &mut self.beacon.downlink);
         }
-        frame.samples.clear();
-        frame.samples.resize(BEACON_START + network.layout.beacon_samples, Complex32::ZERO);
-        self.beacon.modulate(
-            slot,
-            self.controller.plan(decided),
-            &mut frame.samples[BEACON_START..],
-        );
-        if matches!(self.warm_up.phase, Phase::Beaconing { .. }) {
-            // Zeros keep the transmitter on, so that its noise is measured too.
-            frame.samples.resize(network.layout.usable_samples(), Complex32::ZERO);
+        let beacon = BEACON_START..BEACON_START + network.layout.beacon_samples;
+        // While beaconing, zeros keep the transmitter on, so that its noise is measured too.
+        let beaconing = matches!(self.warm_up.phase, Phase::Beaconing { .. });
+        let length = if beaconing { network.layout.usable_samples() } else { beacon.end };
+        for samples in &mut frame.samples {
+            samples.clear();
+            samples.resize(length, Complex32::ZERO);
         }
-        match (self.controller.plan(slot), self.warm_up.loopback.snr()) {
-            (Some(plan), Some(snr)) => {
-                self.ports.local.add_bursts(network, plan, snr, &mut frame.samples)
-            }
-            _ => Duration::ZERO,
-        }
+        let out = &mut parts_mut(&mut frame.samples, beacon);
+        self.beacon.modulate(slot, self.controller.plan(decided), out);
+        self.controller.plan(slot).map_or(Duration::ZERO, |plan| {
+            self.ports.local.add_bursts(network, plan, &self.warm_up.loopbacks, &mut frame.samples)
+        })
     }
 
     /// Hands the slot that was just heard to the applications and the recorder. It comes after the
@@ -274,11 +274,14 @@ impl<'a> Engine<'a> {
         if let Some(origin) = self.warm_up.origin().filter(|_| !self.fates.is_dropped(slot + 1)) {
             self.ports.commands.deliver(&self.config.network, origin, slot + 1);
         }
+        if self.controller.plan(slot).is_some() {
+            antennas::warn_of_troubles(&mut self.antenna_watch, &self.listener.heard);
+        }
         if let Some(recording) = &mut self.recording {
             let decoded = self.controller.plan(slot).map(|plan| (plan, &self.listener.heard));
             recording.record(
                 slot,
-                (arrival.samples, arrival.lost.clone()),
+                (&arrival.samples, arrival.lost.clone()),
                 self.warm_up.origin(),
                 decoded,
             );
@@ -305,13 +308,9 @@ impl<'a> Engine<'a> {
             sensor.oversized_datagrams = self.ports.local.oversized_datagrams(index);
             sensor.commands = self.ports.commands.summary(index);
         }
-        let (loopback, decibels) = (&self.warm_up.loopback, |power: f64| 10.0 * power.log10());
-        summary.radio = json!({
-            "slot_0_sample": self.warm_up.origin().map(|origin| self.config.network.layout.start_of(origin).0),
-            "loopback_delay_samples": loopback.delay_samples(),
-            "loopback_snr_db": loopback.snr().map(decibels),
-            "noise_floor_dbfs": loopback.noise_floor().map(decibels),
-        });
+        summary.radio = antennas::summary(&self.warm_up.loopbacks, &self.antenna_watch);
+        let start = |origin| self.config.network.layout.start_of(origin).0;
+        summary.radio["slot_0_sample"] = json!(self.warm_up.origin().map(start));
         self.recorder.finish(&mut summary);
         summary.errors.extend(self.recording.and_then(IqRecorder::finish));
         summary

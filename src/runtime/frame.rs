@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
+use freshair_radio::antennas::silence;
 use freshair_radio::device::{Clock, DeviceError, Submitted, Transmitter};
 use freshair_radio::{Complex32, SampleTime};
 
-use crate::frame::{Layout, Slot};
+use crate::frame::{Network, Slot};
 use crate::record::{Stage, StageTimes};
 
 /// One device burst: the beacon and every local sensor's burst.
@@ -20,18 +21,19 @@ pub(super) struct Frame {
     pub(super) began: Instant,
     /// The start of the run's slot 0, once that is known.
     pub(super) origin: Option<SampleTime>,
-    pub(super) samples: Vec<Complex32>,
+    /// For each antenna.
+    pub(super) samples: Vec<Vec<Complex32>>,
 }
 
 impl Frame {
-    pub(super) fn new(layout: &Layout) -> Self {
+    pub(super) fn new(network: &Network) -> Self {
         Self {
             slot: Slot(0),
             at: SampleTime(0),
             deadline: SampleTime(0),
             began: Instant::now(),
             origin: None,
-            samples: vec![Complex32::ZERO; layout.slot_samples],
+            samples: silence(network.antennas, network.layout.slot_samples),
         }
     }
 }
@@ -130,7 +132,7 @@ impl<'a> Submitter<'a> {
         let (fate, start) = (self.fates.of(frame.slot), Instant::now());
         let mut submitted = Ok(Submitted::Late);
         if self.clock.now() <= frame.deadline {
-            submitted = self.transmitter.transmit(frame.at, &frame.samples);
+            submitted = self.transmitter.transmit_on(frame.at, &frame.samples);
             fate.submit_ns.store(start.elapsed().as_nanos() as u64, SeqCst);
         }
         fate.total_ns.store(frame.began.elapsed().as_nanos() as u64, SeqCst);

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use freshair_radio::Complex32;
+use freshair_radio::antennas::{silence, whole};
 use freshair_radio::device::Radio;
 
 use super::engine::{Arrival, Engine};
@@ -13,10 +13,11 @@ use super::warm_up::restart_streams;
 use crate::frame::Slot;
 
 pub(super) fn drive(engine: &mut Engine, radio: &mut Radio, stop: &AtomicBool) -> Result<(), Halt> {
-    let layout = &engine.network().layout;
+    let network = engine.network();
     let mut submitter =
         Submitter::new(&mut radio.transmitter, radio.clock.clone(), engine.fates.clone());
-    let (mut samples, mut frame) = (vec![Complex32::ZERO; layout.slot_samples], Frame::new(layout));
+    let (mut samples, mut frame) =
+        (silence(network.antennas, network.layout.slot_samples), Frame::new(network));
     for slot in (0..).map(Slot) {
         if engine.is_finished() {
             break;
@@ -25,8 +26,8 @@ pub(super) fn drive(engine: &mut Engine, radio: &mut Radio, stop: &AtomicBool) -
             return Err(Halt::Interrupted);
         }
         let began = Instant::now();
-        let lost = radio.receiver.receive(&mut samples)?.lost;
-        let arrival = Arrival { slot, samples: &samples, lost, waited: began.elapsed() };
+        let lost = radio.receiver.receive_on(&mut samples)?.lost;
+        let arrival = Arrival { slot, samples: whole(&samples), lost, waited: began.elapsed() };
         if engine.turn(&arrival, Some(&mut frame))? {
             submitter.submit(&frame)?;
         }

@@ -9,6 +9,7 @@ use freshair_radio::{Complex32, SampleTime};
 
 use super::source::{Jitter, Source, seed_for};
 use crate::config::Config;
+use crate::controller::Loopbacks;
 use crate::frame::{Network, Plan};
 use crate::node::Sender;
 
@@ -17,7 +18,8 @@ const ECHO_ROOM: usize = 32;
 
 struct LocalSensor {
     source: Source,
-    channel: Option<Channel>,
+    /// One for each antenna, or none.
+    channels: Vec<Channel>,
     jitter: Jitter,
 }
 
@@ -33,11 +35,13 @@ impl LocalSensors {
         let Network { layout, sensors, .. } = &config.network;
         let open = |index: usize| {
             let seed = seed_for(config, index, 0);
-            let channel = config.wiring[index].channel.as_ref();
+            let views = &[Channel::new, Channel::at_second_antenna][..config.network.antennas];
+            let channels = config.wiring[index].channel.iter().flat_map(|spec| {
+                views.iter().map(|view| view(spec, layout.sample_rate, config.frequency(), seed))
+            });
             Ok(LocalSensor {
                 source: Source::open(config, index, clock)?,
-                channel: channel
-                    .map(|spec| Channel::new(spec, layout.sample_rate, config.frequency(), seed)),
+                channels: channels.collect(),
                 jitter: Jitter::new(config, index),
             })
         };
@@ -51,19 +55,18 @@ impl LocalSensors {
     }
 
     pub(super) fn set_origin(&mut self, origin: SampleTime) {
-        let channels =
-            self.sensors.iter_mut().flatten().filter_map(|sensor| sensor.channel.as_mut());
+        let channels = self.sensors.iter_mut().flatten().flat_map(|sensor| &mut sensor.channels);
         channels.for_each(|channel| channel.set_origin(origin));
     }
 
-    /// Adds the bursts of `plan` to `frame`, which grows to hold them. `loopback_snr` is that of a
-    /// burst at full power. Returns the time spent in the channels.
+    /// Adds the bursts of `plan` to each antenna's frame, which grows to hold them, and makes
+    /// up for its loopback's gain and delay. Returns the time spent in the channels.
     pub(super) fn add_bursts(
         &mut self,
         network: &Network,
         plan: &Plan,
-        loopback_snr: f64,
-        frame: &mut Vec<Complex32>,
+        loopbacks: &Loopbacks,
+        frames: &mut [Vec<Complex32>],
     ) -> Duration {
         let layout = &network.layout;
         let slot_start = layout.start_of(plan.slot);
@@ -79,18 +82,22 @@ impl LocalSensors {
                 plan.slot,
                 &mut self.burst,
             );
-            let start = (burst.start as i64 + sensor.jitter.next_samples()).max(0) as usize;
-            let end = (start + length + ECHO_ROOM).min(layout.usable_samples());
-            frame.resize(end.max(frame.len()), Complex32::ZERO);
-            let (burst, out) = (&self.burst[..length], &mut frame[start.min(end)..end]);
-            match &mut sensor.channel {
-                Some(channel) => {
-                    let began = Instant::now();
-                    let at = SampleTime(slot_start.0 + start as i64);
-                    channel.add_burst(at, loopback_snr.sqrt().recip() as f32, burst, out);
-                    in_channels += began.elapsed();
+            let due = burst.start as i64 + sensor.jitter.next_samples();
+            for (antenna, frame) in frames.iter_mut().enumerate() {
+                let Some(loopback_snr) = loopbacks.each()[antenna].snr() else { continue };
+                let start = (due - loopbacks.skew_samples(antenna).unwrap_or(0)).max(0) as usize;
+                let end = (start + length + ECHO_ROOM).min(layout.usable_samples());
+                frame.resize(end.max(frame.len()), Complex32::ZERO);
+                let (burst, out) = (&self.burst[..length], &mut frame[start.min(end)..end]);
+                match sensor.channels.get_mut(antenna) {
+                    Some(channel) => {
+                        let began = Instant::now();
+                        let at = SampleTime(slot_start.0 + due.max(0));
+                        channel.add_burst(at, loopback_snr.sqrt().recip() as f32, burst, out);
+                        in_channels += began.elapsed();
+                    }
+                    None => out.iter_mut().zip(burst).for_each(|(out, sample)| *out += sample),
                 }
-                None => out.iter_mut().zip(burst).for_each(|(out, sample)| *out += sample),
             }
         }
         in_channels

@@ -12,6 +12,7 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use freshair_radio::Complex32;
+use freshair_radio::antennas::{silence, whole};
 use freshair_radio::device::{self, Clock, Radio};
 
 use super::engine::{Arrival, Engine};
@@ -27,7 +28,7 @@ const RECEIVE_BUFFERS: usize = 16;
 const CHECK_EVERY: Duration = Duration::from_millis(50);
 
 struct Received {
-    samples: Vec<Complex32>,
+    samples: Vec<Vec<Complex32>>,
     lost: Option<Range<usize>>,
 }
 
@@ -82,11 +83,10 @@ pub(super) fn drive(
     grants: &Grants,
 ) -> Result<(), Halt> {
     let network = engine.network();
-    let silence =
-        || Received { samples: vec![Complex32::ZERO; network.layout.slot_samples], lost: None };
-    let (receiving, hearing) = buffers(RECEIVE_BUFFERS, silence);
-    let (building, sending) =
-        buffers(network.pipeline.send_delay + 1, || Frame::new(&network.layout));
+    let empty =
+        || Received { samples: silence(network.antennas, network.layout.slot_samples), lost: None };
+    let (receiving, hearing) = buffers(RECEIVE_BUFFERS, empty);
+    let (building, sending) = buffers(network.pipeline.send_delay + 1, || Frame::new(network));
     let monitor = radio.monitor();
     let Radio { mut receiver, mut transmitter, clock, .. } = radio;
     let signals =
@@ -141,7 +141,7 @@ fn receive(
         if restart.swap(false, Relaxed) {
             restart_streams(receiver);
         }
-        buffer.lost = receiver.receive(&mut buffer.samples)?.lost;
+        buffer.lost = receiver.receive_on(&mut buffer.samples)?.lost;
         if buffers.give.send(buffer).is_err() {
             break;
         }
@@ -170,7 +170,8 @@ fn control(
         }
         let since_end = (clock.now().0 - layout.start_of(slot + 1).0).max(0);
         let waited = Duration::from_secs_f64(since_end as f64 / layout.sample_rate);
-        let arrival = Arrival { slot, samples: &buffer.samples, lost: buffer.lost.clone(), waited };
+        let arrival =
+            Arrival { slot, samples: whole(&buffer.samples), lost: buffer.lost.clone(), waited };
         if spare.is_none() {
             match frames.take.try_recv() {
                 Err(error) if error.is_disconnected() => break,

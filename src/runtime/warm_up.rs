@@ -6,7 +6,7 @@ use freshair_radio::device::Receiver;
 
 use super::error::Halt;
 use crate::config::Config;
-use crate::controller::{Controller, Instead, Loopback};
+use crate::controller::{Controller, Instead, Loopback, Loopbacks};
 use crate::frame::{Layout, Network, Slot};
 
 /// A radio's gain control and DC filter settle in this many seconds, which are thrown away.
@@ -90,7 +90,7 @@ pub(super) enum Phase {
 
 pub(super) struct WarmUp {
     pub(super) phase: Phase,
-    pub(super) loopback: Loopback,
+    pub(super) loopbacks: Loopbacks,
     settling_slots: usize,
     noise_slots: usize,
     join_slots: usize,
@@ -105,7 +105,7 @@ impl WarmUp {
         let Network { layout, sensors, .. } = &config.network;
         Self {
             phase: Phase::Listening,
-            loopback: Loopback::new(&config.network),
+            loopbacks: Loopbacks::new(&config.network),
             settling_slots: slots_in(layout, SETTLING_S),
             noise_slots: NOISE_SAMPLES.div_ceil(layout.slot_samples),
             join_slots: slots_in(layout, config.join_wait_ms / 1e3),
@@ -117,27 +117,34 @@ impl WarmUp {
 
     /// Takes a slot that was received whole. `advance_samples` is how early its frame was sent, if
     /// it was.
-    pub(super) fn hear(&mut self, slot: Slot, samples: &[Complex32], advance_samples: Option<i64>) {
+    pub(super) fn hear(
+        &mut self,
+        slot: Slot,
+        samples: &[&[Complex32]],
+        advance_samples: Option<i64>,
+    ) {
         match (self.phase, advance_samples) {
             (Phase::Listening, _) if slot.0 >= self.settling_slots as i64 => {
-                self.loopback.hear_silence(samples)
+                self.loopbacks.hear_silence(samples)
             }
             (Phase::Beaconing { .. }, Some(advance)) => {
                 self.beacons_sent += 1;
-                self.loopback.hear(slot, samples, advance, true);
-                self.silence.note(self.needs_loopback && self.loopback.missing() > 0);
+                self.loopbacks.hear(slot, samples, advance, true);
+                self.silence.note(self.needs_loopback && self.loopbacks.leader().missing() > 0);
             }
-            (_, Some(advance)) if self.loopback.delay_samples().is_some() => {
-                let before = self.loopback.delay_samples();
-                self.loopback.hear(slot, samples, advance, false);
-                if let Some((before, now)) = before.zip(self.loopback.delay_samples())
+            (_, Some(advance)) if self.loopbacks.leader().delay_samples().is_some() => {
+                let (leader, before) =
+                    (self.loopbacks.leading(), self.loopbacks.leader().delay_samples());
+                self.loopbacks.hear(slot, samples, advance, false);
+                if let Some((before, now)) =
+                    before.zip(self.loopbacks.each()[leader].delay_samples())
                     && (now - before).abs() > 1
                 {
                     tracing::warn!("the loopback's delay has gone from {before} to {now} samples");
                 }
                 // A beacon that was drowned says nothing either way.
-                let heard = self.loopback.missing() == 0;
-                if heard || self.loopback.shows_no_beacon(samples, None) {
+                let heard = self.loopbacks.leader().missing() == 0;
+                if heard || self.loopbacks.shows_no_beacon(samples, None) {
                     self.silence.note(!heard);
                 }
             }
@@ -160,7 +167,11 @@ impl WarmUp {
                 "the jitter needs {needed} guard samples, and the slot has room for {room}: bursts may overlap"
             );
         }
-        let Some(cable_db) = self.loopback.snr().map(|snr| 10.0 * snr.log10()) else { return };
+        if sensors.iter().any(|sensor| sensor.remote) {
+            super::antennas::warn_of_skew(&self.loopbacks);
+        }
+        let weakest = self.loopbacks.each().iter().filter_map(Loopback::snr).reduce(f64::min);
+        let Some(cable_db) = weakest.map(|snr| 10.0 * snr.log10()) else { return };
         for (sensor, wiring) in
             sensors.iter().zip(&config.wiring).filter(|(sensor, _)| !sensor.remote)
         {
@@ -183,11 +194,11 @@ impl WarmUp {
     ) -> Result<(), Halt> {
         let next_decided = slot + network.pipeline.feedback_delay();
         if self.needs_loopback && self.silence.is_hopeless() {
-            return Err(Halt::Fault(unheard(&self.loopback).into()));
+            return Err(Halt::Fault(unheard(self.loopbacks.leader()).into()));
         }
         let silent_slots = self.silence.limit;
         match self.phase {
-            Phase::Listening if self.loopback.silences() as usize >= self.noise_slots => {
+            Phase::Listening if self.loopbacks.leader().silences() as usize >= self.noise_slots => {
                 self.phase = Phase::Beaconing { since: slot };
             }
             Phase::Listening if slot > Slot(0) + self.noise_slots + 3 * silent_slots => {
@@ -196,12 +207,12 @@ impl WarmUp {
             Phase::Beaconing { since } => {
                 let optional =
                     !self.needs_loopback && self.beacons_sent >= 3 * GAIN_BEACONS as usize;
-                if self.loopback.measured() >= GAIN_BEACONS || optional {
+                if self.loopbacks.leader().measured() >= GAIN_BEACONS || optional {
                     self.phase = Phase::Piloting { since: slot, ready: next_decided + PILOT_SLOTS };
                 } else if slot > since + 3 * silent_slots {
                     let sent = self.beacons_sent >= silent_slots;
                     return Err(Halt::Fault(
-                        if sent { unheard(&self.loopback) } else { ALWAYS_LATE }.into(),
+                        if sent { unheard(self.loopbacks.leader()) } else { ALWAYS_LATE }.into(),
                     ));
                 }
             }

@@ -134,7 +134,7 @@ fn numbers_in_metadata_may_have_a_point_but_no_quotes() {
     bench.freshair(&["replay", "out", "--out", "again"]).expect(0);
     assert_eq!(replayed(&bench, "again"), delivered);
 
-    for (key, value) in [("core:sample_rate", json!("1e6")), ("core:num_channels", json!(2.0))] {
+    for (key, value) in [("core:sample_rate", json!("1e6")), ("core:num_channels", json!(3.0))] {
         let global = json!({ "global": { "core:datatype": "cf32_le", key: value } });
         bench.write("out/recording.sigmf-meta", global.to_string());
         bench.freshair(&["replay", "out", "--out", "bad"]).expect(2).says(&["sigmf-meta", key]);

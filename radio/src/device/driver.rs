@@ -80,6 +80,7 @@ pub(crate) struct Packet {
 
 /// How the two streams are set up.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code))]
 pub(crate) struct Streams {
     /// Each carries this many channels, from channel 0 on.
     pub channels: usize,

@@ -42,7 +42,7 @@ mod repeats;
 pub use demodulator::Demodulator;
 pub use format::{CellFormat, PhyError};
 pub use kernels::{kernel_name, rotate};
-pub use modulator::Modulator;
+pub use modulator::{CYCLIC_DELAYS, Modulator};
 pub use ofdm::{MAX_ANTENNAS, NOMINAL_POWER, PILOT_SAMPLES, Preamble, TAIL_SAMPLES};
 pub use pilot::{AntennaPilot, Pilot};
 pub use rate::Rate;

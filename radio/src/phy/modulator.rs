@@ -16,7 +16,7 @@ use crate::Complex32;
 const PEAK: f32 = 0.75;
 /// Each of two antennas' cyclic delay, in samples. They turn against each other once across the band, so the power
 /// that arrives is the sum of both paths' whatever their phases, and either alone arrives close to the same time.
-const CYCLIC_DELAYS: [f32; MAX_ANTENNAS] = [-0.6, 0.6];
+pub const CYCLIC_DELAYS: [f32; MAX_ANTENNAS] = [-0.6, 0.6];
 
 /// What is particular to one transmit antenna.
 struct Feed {

@@ -27,7 +27,9 @@ impl Typical {
             let at = |snr_db: f64| of(Self::at(network, link, snr_db));
             followed(config, link)
                 * match (wiring.min_snr_db, &wiring.channel) {
-                    (None, Some(channel)) => channel.mean_of(|db| at(db + wiring.gain_db)),
+                    (None, Some(channel)) => {
+                        channel.mean_on(network.antennas, |db| at(db + wiring.gain_db))
+                    }
                     _ => at(network.sensors[link].min_snr_db),
                 }
         };

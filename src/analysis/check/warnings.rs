@@ -68,8 +68,9 @@ fn of_link(config: &Config, admission: &Admission, link: usize) -> Vec<String> {
     }
     match &wiring.channel {
         Some(channel) if admission.clean[link] => {
-            let under =
-                channel.mean_of(|db| f64::from(db + wiring.gain_db < sensor.min_snr_db - 1e-9));
+            let under = channel.mean_on(network.antennas, |db| {
+                f64::from(db + wiring.gain_db < sensor.min_snr_db - 1e-9)
+            });
             if under > 0.0 {
                 let share =
                     if under < 1e-3 { "under 0.1".into() } else { format!("{:.1}", 100.0 * under) };

@@ -101,6 +101,22 @@ pub(super) fn link(run: &Digest, sensor: usize) -> Panel {
     panel
 }
 
+/// Each antenna's SNR, if the run had two.
+pub(super) fn antennas(run: &Digest, sensor: usize) -> Option<Panel> {
+    let means = |series: &SensorSeries| series.antenna_db.each_ref().map(|db| db.whole().mean());
+    run.sensors.iter().flat_map(means).find(|mean| mean.is_finite())?;
+    let (series, title) = (&run.sensors[sensor], format!("{}: each antenna", name(run, sensor)));
+    let mut panel = Panel::new(title, time_axis(), Axis::linear("SNR, dB"));
+    for (number, (snr_db, mean)) in (1..).zip(series.antenna_db.iter().zip(means(series))) {
+        let label = match mean.is_finite() {
+            true => format!("antenna {number}, mean {mean:.1} dB"),
+            false => format!("antenna {number}, heard nothing"),
+        };
+        panel.add(label, snr_db.line(run.manifest.slot_s(), |bin| bin.low));
+    }
+    Some(panel)
+}
+
 pub(super) fn rate(run: &Digest, sensor: usize) -> Panel {
     let title = format!("{}: rate", name(run, sensor));
     let mut panel = Panel::new(title, time_axis(), from_zero("cells in a place"));

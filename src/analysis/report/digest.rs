@@ -19,6 +19,7 @@ pub(super) struct SensorSeries {
     pub(super) measured_ms: Envelope,
     pub(super) model_slots: Envelope,
     pub(super) pilot_db: Envelope,
+    pub(super) antenna_db: [Envelope; 2],
     pub(super) bound_db: Envelope,
     pub(super) granted: Envelope,
     pub(super) rate: Envelope,
@@ -176,6 +177,9 @@ fn add_to_series(
         series.measured_ms.add(slot, row.measured_age_ms);
         series.model_slots.add(slot, settled.model_age_after);
         series.pilot_db.add(slot, row.snr_db.unwrap_or(f64::NAN));
+        for (envelope, snr_db) in series.antenna_db.iter_mut().zip([row.snr_1_db, row.snr_2_db]) {
+            envelope.add(slot, snr_db.unwrap_or(f64::NAN));
+        }
         series.bound_db.add(slot, row.snr_lower_db);
         series.granted.add(slot, row.cells as f64 / cells);
         series.rate.add(slot, row.rate);

@@ -136,6 +136,11 @@ fn bounds(page: &mut Html, run: &Digest, charted: &[usize]) {
         [charts::link(run, sensor)].into_iter().chain(adapts.then(|| charts::rate(run, sensor)))
     });
     page.figure(2, panels.collect());
+    let antennas: Vec<_> = charted.iter().filter_map(|&one| charts::antennas(run, one)).collect();
+    if !antennas.is_empty() {
+        page.paragraph("The SNR above is the sum of the two antennas' SNRs, which are these.");
+        page.figure(2, antennas);
+    }
 }
 
 fn commands(page: &mut Html, run: &Digest) {

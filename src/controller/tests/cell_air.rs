@@ -75,8 +75,11 @@ pub fn run_with(
                 let amplitude = 10_f64.powf(snr_db / 20.0) + 0.04 * noise;
                 let usable = [1.0; Rate::ALL.len()];
                 let power = PilotPower { signal: amplitude * amplitude, noise: 1.0, usable };
-                let mut pilot =
-                    (awake && snr_db > DETECTION_DB).then_some(HeardPilot { error_samples, power });
+                let mut pilot = (awake && snr_db > DETECTION_DB).then_some(HeardPilot {
+                    error_samples,
+                    power,
+                    antennas: None,
+                });
                 if sensors[sensor].remote && plan.advances[sensor].is_none() {
                     let ranging = pilot.take().filter(|_| plan.ranging == Some(sensor));
                     heard.ranging = heard.ranging.or(ranging);

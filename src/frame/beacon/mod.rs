@@ -37,10 +37,15 @@ impl BeaconWriter {
         }
     }
 
-    /// Modulates the beacon of `slot` into the start of `out`.
-    pub(crate) fn modulate(&mut self, slot: Slot, plan: Option<&Plan>, out: &mut [Complex32]) {
+    /// Modulates the beacon of `slot` into the start of `out`, for each antenna.
+    pub(crate) fn modulate(
+        &mut self,
+        slot: Slot,
+        plan: Option<&Plan>,
+        out: &mut [&mut [Complex32]],
+    ) {
         self.codec.write(slot, plan, &self.downlink, &mut self.bytes);
-        self.modulator.modulate_at(self.rate, &self.bytes, &mut [out]);
+        self.modulator.modulate_at(self.rate, &self.bytes, out);
     }
 }
 

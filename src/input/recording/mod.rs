@@ -39,8 +39,7 @@ pub(crate) struct Recording {
     pub(crate) length: u64,
     pub(crate) missing: u64,
     path: PathBuf,
-    samples: Samples,
-    resampler: Option<Resampler>,
+    channels: Vec<(Samples, Option<Resampler>)>,
 }
 
 impl Recording {
@@ -55,24 +54,30 @@ impl Recording {
         let datatype = (told.datatype.map_or_else(named, Ok))
             .map_err(|cause| fail(format!("core:datatype {cause}")))?;
         let channels = global["core:num_channels"].as_f64().unwrap_or(1.0);
-        if channels != 1.0 {
-            return Err(fail("core:num_channels must be 1; save one channel by itself".into()));
+        if channels != 1.0 && channels != 2.0 {
+            return Err(fail(
+                "core:num_channels must be 1 or 2; save one or two channels by themselves".into(),
+            ));
         }
         let stride = datatype.bytes() * channels as usize;
         let pieces = dataset.pieces(stride as u64).map_err(fail)?;
         let missing = pieces.iter().fold(0, |sum: u64, piece| sum.saturating_add(piece.gap));
-        let file = File::open(&dataset.path).map_err(|error| {
-            ConfigError::new(dataset.path.display(), format!("cannot read it: {error}"))
-        })?;
-        let samples = Samples { file, datatype, stride, pieces: pieces.into(), bytes: Vec::new() };
+        let open = |channel| {
+            let file = File::open(&dataset.path).map_err(|error| {
+                ConfigError::new(dataset.path.display(), format!("cannot read it: {error}"))
+            })?;
+            let (pieces, bytes) = (pieces.clone().into(), Vec::new());
+            Ok((Samples { file, datatype, stride, channel, pieces, bytes }, None))
+        };
+        let channels: Vec<_> =
+            (0..channels as usize).map(open).collect::<Result<_, ConfigError>>()?;
         Ok(Self {
             sample_rate: told.sample_rate.or(global["core:sample_rate"].as_f64()),
-            length: samples.left(),
+            length: channels[0].0.left(),
             missing,
             metadata: dataset.metadata,
             path: dataset.path,
-            samples,
-            resampler: None,
+            channels,
         })
     }
 
@@ -84,22 +89,32 @@ impl Recording {
     /// From here on it is read at `sample_rate`, with no gap longer than `longest_gap` samples.
     pub(crate) fn play_at(&mut self, sample_rate: f64, longest_gap: f64) {
         let step = self.step_for(sample_rate);
-        for piece in &mut self.samples.pieces {
-            piece.gap = piece.gap.min((longest_gap * step) as u64);
+        for (samples, resampler) in &mut self.channels {
+            for piece in &mut samples.pieces {
+                piece.gap = piece.gap.min((longest_gap * step) as u64);
+            }
+            *resampler = (step != 1.0).then(|| Resampler::new(step, samples.left()));
         }
-        self.resampler = (step != 1.0).then(|| Resampler::new(step, self.samples.left()));
     }
 
-    /// Fills `samples` as far as the recording goes, and returns how far that is.
-    pub(crate) fn read(&mut self, samples: &mut [Complex32]) -> Result<usize, ConfigError> {
-        let read = match &mut self.resampler {
-            Some(resampler) => resampler.read(&mut self.samples, samples),
-            None => self.samples.read(samples),
+    pub(crate) fn channels(&self) -> usize {
+        self.channels.len()
+    }
+
+    /// Fills `out` as far as this channel goes, and returns how far that is.
+    pub(crate) fn read(
+        &mut self,
+        channel: usize,
+        out: &mut [Complex32],
+    ) -> Result<usize, ConfigError> {
+        let read = match &mut self.channels[channel] {
+            (samples, Some(resampler)) => resampler.read(samples, out),
+            (samples, None) => samples.read(out),
         };
         read.map_err(|error| ConfigError::new(self.path.display(), error))
     }
 
-    /// All of it at `sample_rate`, so that it keeps its own timing and bandwidth.
+    /// All of its first channel at `sample_rate`, so that it keeps its own timing and bandwidth.
     pub(crate) fn read_all_at(
         mut self,
         sample_rate: f64,
@@ -114,7 +129,7 @@ impl Recording {
         }
         self.play_at(sample_rate, f64::INFINITY);
         let mut all = vec![Complex32::ZERO; count as usize];
-        self.read(&mut all)?;
+        self.read(0, &mut all)?;
         Ok(all)
     }
 }

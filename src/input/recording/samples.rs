@@ -23,6 +23,8 @@ pub(super) struct Samples {
     pub(super) datatype: Datatype,
     /// From one sample to the next. The channels of one instant lie side by side within it.
     pub(super) stride: usize,
+    /// The one that is read.
+    pub(super) channel: usize,
     pub(super) pieces: VecDeque<Piece>,
     pub(super) bytes: Vec<u8>,
 }
@@ -50,7 +52,7 @@ impl Samples {
                 self.file.seek(SeekFrom::Start(piece.byte))?;
                 self.file.read_exact(&mut self.bytes)?;
                 for (sample, bytes) in part.iter_mut().zip(self.bytes.chunks_exact(self.stride)) {
-                    *sample = self.datatype.sample(bytes);
+                    *sample = self.datatype.sample(&bytes[self.channel * self.datatype.bytes()..]);
                 }
                 piece.byte += self.bytes.len() as u64;
                 piece.samples -= count;

@@ -51,6 +51,7 @@ impl Files {
     pub(super) fn create(folder: &RunFolder, config: &Config) -> io::Result<Self> {
         let global = json!({
             "core:datatype": "cf32_le",
+            "core:num_channels": config.network.antennas,
             "core:version": "1.2.0",
             "core:sample_rate": config.radio.sample_rate,
             "core:hw": config.radio.device,
@@ -83,11 +84,16 @@ impl Files {
 
     /// Sample n of the file is sample n of the radio's timeline. Slots that never came are zeros.
     pub(super) fn append(&mut self, capture: &Capture) -> io::Result<()> {
-        let offset = self.network.layout.start_of(capture.slot).0 as u64 * SAMPLE_BYTES as u64;
-        self.bytes.resize(capture.samples.len() * SAMPLE_BYTES, 0);
-        for (bytes, sample) in self.bytes.chunks_exact_mut(SAMPLE_BYTES).zip(&capture.samples) {
-            bytes[..4].copy_from_slice(&sample.re.to_le_bytes());
-            bytes[4..].copy_from_slice(&sample.im.to_le_bytes());
+        let (layout, stride) = (&self.network.layout, self.network.antennas * SAMPLE_BYTES);
+        let offset = layout.start_of(capture.slot).0 as u64 * stride as u64;
+        self.bytes.resize(layout.slot_samples * stride, 0);
+        for (antenna, samples) in capture.samples.iter().enumerate() {
+            for (bytes, sample) in
+                self.bytes[antenna * SAMPLE_BYTES..].chunks_mut(stride).zip(samples)
+            {
+                bytes[..4].copy_from_slice(&sample.re.to_le_bytes());
+                bytes[4..SAMPLE_BYTES].copy_from_slice(&sample.im.to_le_bytes());
+            }
         }
         replace_from(&mut self.data, offset, &self.bytes, &[])
             .map_err(|error| self.folder.explain(DATA, error))?;

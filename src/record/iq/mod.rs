@@ -8,6 +8,7 @@ use std::thread::{self, JoinHandle};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use freshair_radio::Complex32;
+use freshair_radio::antennas::silence;
 
 use super::RunFolder;
 use crate::config::Config;
@@ -16,14 +17,15 @@ use crate::frame::{Plan, Slot};
 use files::Files;
 pub(crate) use files::{FORMAT, keys};
 
-/// Samples that can wait for the disk: 32 MB of them.
+/// Samples that can wait for the disk: 32 MB of them for each antenna.
 const QUEUED_SAMPLES: usize = 4 << 20;
 const LEAST_QUEUED_SLOTS: usize = 4;
 
 /// One slot on its way to the disk.
 struct Capture {
     slot: Slot,
-    samples: Vec<Complex32>,
+    /// For each antenna.
+    samples: Vec<Vec<Complex32>>,
     lost: Option<Range<usize>>,
     origin: Option<Slot>,
     /// These two are of this slot only if the plan says so.
@@ -47,7 +49,7 @@ impl IqRecorder {
         let ((filled, inbox), (outbox, free)) = (bounded::<Capture>(capacity), bounded(capacity));
         for _ in 0..capacity {
             let (samples, plan, heard) = (
-                vec![Complex32::ZERO; layout.slot_samples],
+                silence(config.network.antennas, layout.slot_samples),
                 Plan::empty(layout),
                 Heard::new(layout),
             );
@@ -77,7 +79,7 @@ impl IqRecorder {
     pub(crate) fn record(
         &mut self,
         slot: Slot,
-        (samples, lost): (&[Complex32], Option<Range<usize>>),
+        (samples, lost): (&[&[Complex32]], Option<Range<usize>>),
         origin: Option<Slot>,
         decoded: Option<(&Plan, &Heard)>,
     ) {
@@ -87,7 +89,7 @@ impl IqRecorder {
             return;
         };
         (capture.slot, capture.lost, capture.origin) = (slot, lost, origin);
-        capture.samples.copy_from_slice(samples);
+        capture.samples.iter_mut().zip(samples).for_each(|(copy, one)| copy.copy_from_slice(one));
         if let Some((plan, heard)) = decoded {
             capture.plan.copy_from(plan);
             capture.heard.pilots.clone_from(&heard.pilots);

@@ -37,6 +37,9 @@ pub(super) struct Bench<'a> {
     pub(super) config: &'a Config,
     pub(super) layout: &'a Layout,
     pub(super) radio: Radio,
+    /// The channel that is measured. The other sends nothing, and what it hears goes to `unused`.
+    pub(super) antenna: usize,
+    unused: Vec<Complex32>,
     stop: &'a AtomicBool,
     writer: BeaconWriter,
     reader: BeaconReader,
@@ -57,6 +60,8 @@ impl<'a> Bench<'a> {
             config,
             layout: &network.layout,
             radio,
+            antenna: 0,
+            unused: vec![Complex32::ZERO; network.layout.slot_samples],
             stop,
             writer: BeaconWriter::new(network),
             reader: BeaconReader::new(network),
@@ -103,7 +108,8 @@ impl<'a> Bench<'a> {
             return Err(Halt::Interrupted);
         }
         self.position += count as i64;
-        Ok(self.radio.receiver.receive(&mut self.samples[..count])?)
+        let mut buffers = [&mut self.unused[..count], &mut self.samples[..count]];
+        Ok(self.radio.receiver.receive_on(&mut buffers[1 - self.antenna..])?)
     }
 
     pub(super) fn skip_to(&mut self, time: i64) -> Result<(), Halt> {
@@ -116,13 +122,14 @@ impl<'a> Bench<'a> {
     /// Makes `frame` the beacon of `slot`, and zeros.
     pub(super) fn start_frame(&mut self, slot: Slot) {
         self.frame.fill(Complex32::ZERO);
-        self.writer.modulate(slot, None, &mut self.frame[BEACON_START..]);
+        self.writer.modulate(slot, None, &mut [&mut self.frame[BEACON_START..]]);
     }
 
     /// Sends `frame` so that it comes back at `time`. Returns whether the driver took it.
     pub(super) fn send(&mut self, time: i64) -> Result<bool, Halt> {
         let at = SampleTime(time - self.advance_samples);
-        Ok(self.radio.transmitter.transmit(at, &self.frame)? == Submitted::Sent)
+        let frames = [&[][..], &self.frame];
+        Ok(self.radio.transmitter.transmit_on(at, &frames[1 - self.antenna..])? == Submitted::Sent)
     }
 
     /// The beacon in `samples`, if it is where it belongs.

@@ -14,8 +14,9 @@ use super::error::{Halt, RunError};
 use super::realtime::Grants;
 use super::{Clock, air};
 use crate::config::Config;
-use crate::config::calibration::{Calibration, Host, Levels, Setup, Shape, Timing};
+use crate::config::calibration::{Calibration, Host, Levels, SecondChannel, Setup, Shape, Timing};
 use crate::frame::{Layout, Network};
+use arrivals::Arrivals;
 use bench::Bench;
 
 /// Measures the radio of `config`. The profile names `command` as its origin.
@@ -63,13 +64,21 @@ fn measure(bench: &mut Bench, setup: Setup, command: String) -> Result<Calibrati
     let real = setup.clock == ClockKind::Real;
     let host = real.then(|| lead::measure_host(bench, shortest_lead)).transpose()?;
 
-    tracing::info!("measuring the cell-loss curve");
-    let curve = curve::measure(bench, snr)?;
+    tracing::info!("measuring the cell-loss curve of each rate");
+    let (curve, rates, highest_rate) = curve::measure(bench, snr)?;
+    let second = (network.antennas > 1).then(|| measure_second(bench, arrivals.delay_samples));
+    let second = second.transpose().map_err(|halt| match halt {
+        Halt::Fault(cause) => {
+            Halt::Fault(format!("on the second channel, which [radio.second] sets, {cause}"))
+        }
+        Halt::Interrupted => halt,
+    })?;
 
     Ok(Calibration {
         format: Calibration::FORMAT,
         version: env!("CARGO_PKG_VERSION").into(),
         command,
+        highest_rate: Some(highest_rate.value()),
         radio: setup,
         frame: Shape::of(&network.layout),
         timing: Timing {
@@ -80,15 +89,32 @@ fn measure(bench: &mut Bench, setup: Setup, command: String) -> Result<Calibrati
             advised_slot_ms: advised_slot_ms(network, arrivals.worst_error_samples, host),
         },
         host,
-        levels: Levels {
-            noise_floor_dbfs: decibels(noise_floor),
-            loopback_snr_db: decibels(snr),
-            modem_snr_db: decibels(arrivals.modem_snr),
-            peak_dbfs: decibels(f64::from(arrivals.peaks.highest).powi(2)),
-            clipped_share: arrivals.peaks.clipped_share(),
-        },
+        levels: levels(noise_floor, snr, &arrivals),
+        second,
+        rates,
         curve,
     })
+}
+
+fn measure_second(bench: &mut Bench, first_delay_samples: f64) -> Result<SecondChannel, Halt> {
+    tracing::info!("measuring the second channel");
+    bench.antenna = 1;
+    let (noise_floor, snr) = bench.find_loopback()?;
+    let arrivals = arrivals::measure(bench)?;
+    Ok(SecondChannel {
+        delay_after_first_samples: rounded(arrivals.delay_samples - first_delay_samples),
+        levels: levels(noise_floor, snr, &arrivals),
+    })
+}
+
+fn levels(noise_floor: f64, snr: f64, arrivals: &Arrivals) -> Levels {
+    Levels {
+        noise_floor_dbfs: decibels(noise_floor),
+        loopback_snr_db: decibels(snr),
+        modem_snr_db: decibels(arrivals.modem_snr),
+        peak_dbfs: decibels(f64::from(arrivals.peaks.highest).powi(2)),
+        clipped_share: arrivals.peaks.clipped_share(),
+    }
 }
 
 /// The shortest round slot that holds the frame with its guard times, and in which this host hears

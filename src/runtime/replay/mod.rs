@@ -5,6 +5,7 @@ mod notes;
 use std::ops::Range;
 
 use freshair_radio::Complex32;
+use freshair_radio::antennas::{parts, silence};
 
 use crate::config::ConfigError;
 use crate::controller::{Heard, Listener};
@@ -42,8 +43,8 @@ pub(crate) struct Replay<'a> {
     on_grid: bool,
     reader: BeaconReader,
     listener: Listener,
-    /// Two slots of samples. While `slot` is known, it is the first of them.
-    window: Vec<Complex32>,
+    /// Two slots of each channel. While `slot` is known, it is the first of them.
+    window: Vec<Vec<Complex32>>,
     /// How much of the window is the recording, and not zeros after its end.
     filled: usize,
     slot: Option<Slot>,
@@ -69,11 +70,11 @@ impl<'a> Replay<'a> {
                 missing_samples: recording.missing,
                 ..ReplayCounts::default()
             },
+            window: silence(recording.channels(), 2 * network.layout.slot_samples),
             recording,
             on_grid,
             reader: BeaconReader::new(network),
             listener: Listener::new(network),
-            window: vec![Complex32::ZERO; 2 * network.layout.slot_samples],
             filled: 0,
             slot: None,
             missed: 0,
@@ -103,7 +104,7 @@ impl<'a> Replay<'a> {
                 .filter(|beacon| beacon.0 == slot);
             self.counts.beacons += u64::from(late.is_some());
             if let Some(plan) = self.notes.plans.remove(&slot) {
-                self.listener.listen(&self.window[..slot_samples], &plan, None);
+                self.listener.listen(&parts(&self.window, 0..slot_samples), &plan, None);
                 each(self.notes.origin.unwrap_or_default(), &plan, &self.listener.heard)?;
             }
             self.missed = if late.is_some() { 0 } else { self.missed + 1 };
@@ -118,22 +119,30 @@ impl<'a> Replay<'a> {
     /// Moves on to the first beacon of ours within a slot, or else past whatever else is there.
     fn search(&mut self) -> Result<(), ConfigError> {
         let slot_samples = self.network.layout.slot_samples;
-        let mut from = BEACON_START;
-        while let Some(pilot) = self.reader.find(&self.window, from..BEACON_START + slot_samples) {
-            let start = pilot.start.round() as usize;
-            if let Some((slot, start)) = self.read_beacon(start..start + 1) {
-                (self.slot, self.missed) = (Some(slot), 0);
-                return self.advance(start - BEACON_START);
+        for channel in 0..self.window.len() {
+            let mut from = BEACON_START;
+            while let Some(pilot) =
+                self.reader.find(&self.window[channel], from..BEACON_START + slot_samples)
+            {
+                let start = pilot.start.round() as usize;
+                if let Some((slot, start)) = self.read_beacon_on(channel, start..start + 1) {
+                    (self.slot, self.missed) = (Some(slot), 0);
+                    return self.advance(start - BEACON_START);
+                }
+                from = start.max(from) + 1;
             }
-            from = start.max(from) + 1;
         }
         self.advance(slot_samples)
     }
 
     /// Decodes a beacon that starts within `starts`, and keeps its plan. Returns its slot and start.
     fn read_beacon(&mut self, starts: Range<usize>) -> Option<(Slot, usize)> {
-        let pilot = self.reader.find(&self.window, starts)?;
-        match self.reader.read(&self.window, &pilot) {
+        (0..self.window.len()).find_map(|channel| self.read_beacon_on(channel, starts.clone()))
+    }
+
+    fn read_beacon_on(&mut self, channel: usize, starts: Range<usize>) -> Option<(Slot, usize)> {
+        let pilot = self.reader.find(&self.window[channel], starts)?;
+        match self.reader.read(&self.window[channel], &pilot) {
             Ok(beacon) => {
                 self.notes.plans.extend(beacon.plan.map(|plan| (plan.slot, plan.clone())));
                 Some((beacon.slot, pilot.start.round() as usize))
@@ -151,14 +160,17 @@ impl<'a> Replay<'a> {
     }
 
     fn advance(&mut self, samples: usize) -> Result<(), ConfigError> {
-        self.window.copy_within(samples.., 0);
-        let kept = self.window.len() - samples;
-        let read = self.recording.read(&mut self.window[kept..])?;
-        self.window[kept + read..].fill(Complex32::ZERO);
-        if self.counts.beacons == 0 {
-            let parts =
-                self.window[kept..].iter().map(|sample| sample.re.abs().max(sample.im.abs()));
-            self.counts.peak = parts.fold(self.counts.peak, f32::max);
+        let mut read = 0;
+        for (channel, window) in self.window.iter_mut().enumerate() {
+            window.copy_within(samples.., 0);
+            let kept = window.len() - samples;
+            read = self.recording.read(channel, &mut window[kept..])?;
+            window[kept + read..].fill(Complex32::ZERO);
+            if self.counts.beacons == 0 {
+                let parts =
+                    window[kept..].iter().map(|sample| sample.re.abs().max(sample.im.abs()));
+                self.counts.peak = parts.fold(self.counts.peak, f32::max);
+            }
         }
         self.filled = self.filled.saturating_sub(samples) + read;
         Ok(())

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use freshair_radio::Complex32;
+use freshair_radio::antennas::{silence, whole};
 use freshair_radio::device::ClockKind;
 
 use crate::Config;
@@ -44,11 +44,11 @@ fn allocations_in_turns(config: &Config) -> u64 {
     let mut submitter =
         Submitter::new(&mut radio.transmitter, radio.clock.clone(), engine.fates.clone());
     let (mut samples, mut frame) =
-        (vec![Complex32::ZERO; network.layout.slot_samples], Frame::new(&network.layout));
+        (silence(network.antennas, network.layout.slot_samples), Frame::new(network));
     let mut allocations = 0;
     for slot in (0..250).map(Slot) {
-        let lost = radio.receiver.receive(&mut samples).unwrap().lost;
-        let arrival = Arrival { slot, samples: &samples, lost, waited: Duration::ZERO };
+        let lost = radio.receiver.receive_on(&mut samples).unwrap().lost;
+        let arrival = Arrival { slot, samples: whole(&samples), lost, waited: Duration::ZERO };
         let (mut ready, warming_up) = (false, frame.origin.is_none());
         let counted = allocation_counter::measure(|| {
             ready = engine.turn(&arrival, Some(&mut frame)).unwrap()
@@ -96,6 +96,12 @@ fn decode_control_and_modulate_never_allocate() {
             assert_eq!(allocations_in_turns(&config), 0, "{changes:?}");
         }
     }
+}
+
+#[test]
+fn nor_do_they_with_two_antennas() {
+    let config = Config::from_toml(TROUBLED).unwrap().set("radio.antennas=2").unwrap();
+    assert_eq!(allocations_in_turns(&config.set("frame.rates=adaptive").unwrap()), 0);
 }
 
 #[test]
