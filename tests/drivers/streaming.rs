@@ -1,12 +1,11 @@
 //! Whole runs, and the troubles that a run rides out.
 
 use std::collections::BTreeMap;
-use std::process::Command;
 use std::time::Duration;
 
-use crate::common::{Ended, Folder, in_repository};
+use crate::common::{Ended, Folder, mean};
 use crate::rig::{ROOMY, Rig};
-use crate::stand_in::Fault;
+use crate::stand_in::{Fault, lime};
 
 crate::on! {
     devices_calibrate_and_run_work_with_the_shipped_config: uhd, lime, mini, remote;
@@ -17,7 +16,8 @@ crate::on! {
     a_wedged_transmitter_is_made_anew: uhd, lime, remote;
     no_burst_ends_in_a_packet_that_wedges_the_gateware: lime;
     threads_that_a_restart_starts_are_not_pinned: lime;
-    both_channels_of_the_stand_in_loop_back: lime;
+    two_antennas_are_calibrated_combined_and_kept_through_faults: lime;
+    a_radio_with_one_channel_says_so: uhd, mini;
 }
 
 /// 99.9% of the cells must arrive, but for those of frames that the host's own stalls cut short.
@@ -25,8 +25,8 @@ crate::on! {
 pub fn assert_clean(rig: &Rig, run: &Folder) {
     let (mut sent, mut lost) = (0, BTreeMap::new());
     for row in run.rows.iter().filter(|row| row.late == 0 && row.snr_db.is_some()) {
-        sent += row.cells;
-        *lost.entry(row.slot).or_insert(0) += row.cells - row.delivered;
+        sent += row.sent_cells;
+        *lost.entry(row.slot).or_insert(0) += row.sent_cells - row.delivered;
     }
     let mut lost: Vec<u64> = lost.into_values().collect();
     lost.sort_by(|a, b| b.cmp(a));
@@ -113,7 +113,7 @@ fn a_wedged_transmitter_is_made_anew(rig: &Rig) {
 }
 
 fn no_burst_ends_in_a_packet_that_wedges_the_gateware(rig: &Rig) {
-    let (_, run) = rig.flowing(&["frame.cells=11"]).interrupt();
+    let (_, run) = rig.flowing(&["frame.cells=11", "frame.rates=fixed"]).interrupt();
     assert_eq!(rig.truth().wedges, 0);
     assert_clean(rig, &run);
 }
@@ -132,8 +132,38 @@ fn threads_that_a_restart_starts_are_not_pinned(rig: &Rig) {
     assert!(running.interrupt().1.count("radio.receive.restarts") >= 1);
 }
 
-fn both_channels_of_the_stand_in_loop_back(rig: &Rig) {
-    let script = in_repository("tests/drivers/two_channels.py");
-    let ended = rig.start(Command::new("/usr/bin/python3").arg(script)).wait().expect(0);
-    assert_eq!(ended.stdout.trim(), format!("{:?}", crate::stand_in::lime::DELAY_SAMPLES));
+fn two_antennas_are_calibrated_combined_and_kept_through_faults(rig: &Rig) {
+    let two = "radio.antennas=2";
+    rig.on_config("calibrate", &["--out", "radio.toml"], &[two]).wait().expect(0);
+    let profile: toml::Table = rig.bench.read("radio.toml").parse().unwrap();
+    let skew = profile["second"]["delay_after_first_samples"].as_float().unwrap();
+    assert!(
+        (skew - (lime::DELAY_SAMPLES[1] - lime::DELAY_SAMPLES[0]) as f64).abs() < 0.5,
+        "{skew}"
+    );
+
+    rig.forget_cuts();
+    let sets = [&ROOMY[..], &[two, "sensor.*.channel.snr_db=20"]].concat();
+    let (_, run) = rig.start_run(Some(200), &sets).ends(0);
+    assert_clean(rig, &run);
+    let snr_db = mean(run.rows.iter().filter_map(|row| row.snr_db));
+    assert!((snr_db - 23.0).abs() < 0.5, "{snr_db}");
+
+    let mut running = rig.flowing(&[two]);
+    for fault in [Fault::Lose(16), Fault::Overflow, Fault::StepClock(-500), Fault::WedgeTransmitter]
+    {
+        rig.inflict(fault);
+        running.await_cells();
+    }
+    let (_, run) = running.interrupt();
+    for (antenna, delay) in lime::DELAY_SAMPLES.into_iter().enumerate() {
+        let key = format!("radio.antennas.{antenna}.loopback_delay_samples");
+        assert_eq!(run.number(&key), delay as f64);
+        assert!(run.summary["radio"]["antennas"][antenna]["trouble"].is_null());
+    }
+}
+
+fn a_radio_with_one_channel_says_so(rig: &Rig) {
+    let ended = rig.on_config("run", &["--out", "run"], &["radio.antennas=2"]).wait();
+    ended.expect(2).says(&["only one channel"]);
 }

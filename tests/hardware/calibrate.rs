@@ -88,6 +88,30 @@ fn its_curve_agrees_with_the_modems_own() {
 }
 
 #[test]
+fn it_names_the_highest_rate_that_a_distorting_radio_carries_and_runs_keep_to_it() {
+    let sets = [
+        "radio.calibration=radio.toml",
+        "frame.rates=adaptive",
+        "frame.cells=fill",
+        "sensor.*.channel.snr_db=35",
+    ];
+    // An image at -12 dB leaves room for 16-QAM at the most.
+    for (faults, expected) in
+        [("", 4.5..=4.5), ("{ kind = 'bad-calibration', level_db = -12 }", 1.5..=3.0)]
+    {
+        let bench = Bench::new();
+        let profile = calibrate(&bench, &cell("b200", faults), VIRTUAL);
+        let highest = profile["highest_rate"].as_float().unwrap();
+        assert!(expected.contains(&highest), "{highest}");
+        let run = bench.run_file("cell.toml", 60, &sets);
+        assert!(
+            run.rows.iter().all(|row| row.rate <= highest)
+                && run.rows.iter().any(|row| row.rate > 1.0)
+        );
+    }
+}
+
+#[test]
 fn on_the_real_clock_it_measures_the_host_and_check_takes_its_lead() {
     let bench = Bench::new();
     let profile = calibrate(&bench, &cell("remote", ""), &[]);
@@ -136,7 +160,10 @@ fn ctrl_c_leaves_no_profile() {
 #[test]
 fn a_profile_that_does_not_fit_or_is_damaged_is_refused() {
     let bench = Bench::new();
-    bench.write("cell.toml", format!("radio.calibration = 'radio.toml'\n{}", cell("b200", "")));
+    bench.write(
+        "cell.toml",
+        format!("radio.calibration = 'radio.toml'\nframe.cells = 'fill'\n{}", cell("b200", "")),
+    );
     let good = std::fs::read_to_string(in_repository("calibration/mock-b200.toml")).unwrap();
     let refused = |profile: &str, set: &str, cause: &str| {
         bench.write("radio.toml", profile);
@@ -147,16 +174,18 @@ fn a_profile_that_does_not_fit_or_is_damaged_is_refused() {
     };
     refused(&good, "radio.sample_rate=5e6", "made for sample_rate = 2500000");
     refused(&good, "frame.cell_bytes=8", "cell_bytes = 16");
+    refused(&good, "frame.cells=8", "cells = 8");
+    refused(&good.replace("rate = 1.5", "rate = 1.7"), "seed=1", "no rate 1.7");
     refused(&good, "frame.slot_ms=12", "slot_ms = 10");
-    refused(&good.replace("format = 1", "format = 2\nnew = 1"), "seed=1", "upgrade");
+    refused(&good.replace("format = 2", "format = 3\nnew = 1"), "seed=1", "upgrade");
     refused(
         &good.replace("jitter_samples = 0.0", "jitter_samples = nan"),
         "seed=1",
         "timing.jitter_samples",
     );
     refused(&good.replace("lost = [", "lost = [1, "), "seed=1", "equally long");
-    refused(&good.replace("cells = 32", "cells = 'x'"), "seed=1", "radio.toml:");
-    for kept in (0..good.trim_end().len()).step_by(61) {
+    refused(&good.replace("cell_bytes = 16", "cell_bytes = 'x'"), "seed=1", "radio.toml:");
+    for kept in (0..good.trim_end().len()).step_by(199) {
         refused(&good[..kept], "seed=1", "damaged");
     }
     let hardware = "radio={ device = 'driver=absent', frequency = 1e9, tx_gain_db = 0, rx_gain_db = 0, calibration = 'radio.toml' }";

@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod antennas;
 mod calibrate;
 mod ending;
 mod faults;

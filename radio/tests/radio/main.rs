@@ -1,6 +1,7 @@
 //! The device layer and the mock, through the public interface.
 
 mod air;
+mod antennas;
 mod bench;
 mod channel;
 mod faults;

@@ -42,7 +42,7 @@ impl Source {
             writer.downlink.answer = self.answer;
             writer.downlink.commands[0]
                 .set(Some(layout.start_of(slot - 1)), &self.network.run_id.to_be_bytes());
-            writer.modulate(slot, Some(&Plan::empty(layout)), &mut beacon);
+            writer.modulate(slot, Some(&Plan::empty(layout)), &mut [&mut beacon]);
             let at = self.offset + number * slot_samples + BEACON_START as i64 - start;
             for (sample, place) in beacon.iter().zip(at..) {
                 if let Some(sum) =
@@ -154,7 +154,7 @@ fn a_cell_holds_only_with_its_key_in_its_run_and_slot() {
             .iter_mut()
             .for_each(|sample| *sample += Complex32::new(random.random(), random.random()) * 0.01);
         let mut listener = Listener::new(&ours);
-        listener.listen(&samples, &plan, None);
+        listener.listen(&[&samples], &plan, None);
         let delivered = listener.heard.cells.iter().filter(|cell| **cell != HeardCell::Lost);
         (delivered.count(), listener.heard.rejected)
     };
