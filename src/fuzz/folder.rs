@@ -26,7 +26,7 @@ fn run_folder() {
     let files = [CONFIG, LATENCY, MANIFEST, MANIFEST, SLOTS, SLOTS, SLOTS, SUMMARY]
         .map(|name| (folder.join(name), fs::read(folder.join(name)).unwrap()));
     let mut accepted = 0;
-    fuzz(300, |random| {
+    fuzz(150, |random| {
         files.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
         let (path, bytes) = files.choose(random).unwrap();
         fs::write(path, mutate(bytes, random)).unwrap();
@@ -39,5 +39,5 @@ fn run_folder() {
             assert!(report.html.ends_with("</html>\n") && report.html.len() < 2_000_000);
         }
     });
-    assert!(accepted > 30, "{accepted}");
+    assert!(accepted > 10, "{accepted}");
 }

@@ -124,6 +124,7 @@ fn times_in_any_common_form_give_the_same_trace() {
         ("Time (ms)", ["500", "1500", "3500"]),
         ("timestamp", ["1600000000", "1600000001", "1600000003"]),
         ("ts", ["1600000000000000000", "1600000001000000000", "1600000003000000000"]),
+        ("time", ["0 s", "1s", "3.0 s"]),
         ("time", ["23:59:58", "23:59:59", "00:00:01"]),
         ("time", ["11:59:58 AM", "11:59:59 AM", "12:00:01 PM"]),
         ("datetime", ["2024-02-29T23:59:58Z", "2024-03-01T00:59:59+01:00", "2024-03-01 00:00:01"]),
@@ -137,6 +138,9 @@ fn times_in_any_common_form_give_the_same_trace() {
     }
     for (rows, expected) in [
         ("2,15\n1,8\n0,20", [(20, 1000), (8, 1000), (15, 1000)]),
+        ("NaN,20\n5,8\n6,15\n-,15", [(20, 500), (8, 500), (15, 1000)]),
+        ("s,-\n0,20\n1,8\n2,15", [(20, 1000), (8, 1000), (15, 1000)]),
+        ("\"0\",\"20\",\"\n\"\n1,\"8,0\"\n\"2\",15", [(20, 1000), (8, 1000), (15, 1000)]),
         ("0,20\n0,8\n1,15\n1,15", [(20, 500), (8, 500), (15, 1000)]),
         ("0,20\n1,20\n3,15\n2,8\n4,15", [(20, 2000), (8, 1000), (15, 2000)]),
         ("0,20\n0.9873,8\n2.0141,15", [(20, 987), (8, 1027), (15, 987)]),
@@ -149,9 +153,9 @@ fn times_in_any_common_form_give_the_same_trace() {
 #[test]
 fn a_line_ending_or_a_character_may_straddle_two_reads() {
     for padding in 0..8 {
-        let text = format!("{}snr\r\n{}", " ".repeat(padding), "\u{2212}5\r\r\n".repeat(50_000));
-        assert_eq!(play_bytes(&text, "").unwrap().0, runs(&[(-5, 500_000)]));
-        assert!(play_bytes(text + "loud", "").unwrap_err().contains("line 50002"));
+        let text = format!("{}snr\r\n{}", " ".repeat(padding), "\u{2212}5\r\r\n".repeat(40_000));
+        assert_eq!(play_bytes(&text, "").unwrap().0, runs(&[(-5, 400_000)]));
+        assert!(play_bytes(text + "loud", "").unwrap_err().contains("line 40002"));
     }
 }
 

@@ -220,7 +220,7 @@ fn a_comparison_starts_with_the_better_run_and_leaves_out_what_cannot_be_compare
     bench.run(STEADY, 100, &["sensor.c.channel.blocked_ms=[[100, 600]]", "scheduler.shield=false"]);
     bench.run(STEADY, 100, &["frame.rates=adaptive"]);
     let page = report(&bench, &["run0", "run1"]);
-    assert!(page.split("<h3>").nth(1).unwrap().starts_with("Run 2. run1 did better"));
+    assert!(page.split("<h3>").nth(1).unwrap().starts_with("Run 2 (run1) did better"));
     let figures = table(&page, "");
     assert!(figures.contains(&["infeasible slots", "–", "0"].map(String::from).into()));
     assert!(!page.contains("total latency at p99") && !page.contains("Total latency"));

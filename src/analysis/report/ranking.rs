@@ -1,6 +1,5 @@
 //! Which of several runs did best: by the miss rate, and then by the weighted mean age.
 
-use super::compare::label;
 use super::digest::Digest;
 use super::html::{Html, Tone, percent};
 use super::verdict;
@@ -19,7 +18,8 @@ fn age_ms(run: &Digest) -> f64 {
 /// The runs that have slots, with their labels, from the best down.
 fn ranked(runs: &[Digest]) -> Vec<(String, &Digest)> {
     let judged = runs.iter().enumerate().filter(|(_, run)| run.summary.slots > 0);
-    let mut ranked: Vec<_> = judged.map(|(index, run)| (label(index, run), run)).collect();
+    let mut ranked: Vec<_> =
+        judged.map(|(index, run)| (format!("{} ({})", index + 1, run.name), run)).collect();
     ranked.sort_by(|(_, a), (_, b)| {
         miss_rate(a).total_cmp(&miss_rate(b)).then(age_ms(a).total_cmp(&age_ms(b)))
     });
@@ -33,8 +33,11 @@ pub(super) fn headline(runs: &[Digest]) -> String {
     };
     let rate = |run: &Digest| percent(run.summary.measured.misses, run.sensor_slots());
     let ages = format!("weighted mean age was {:.1} ms against {:.1}", age_ms(best), age_ms(next));
-    let (better, than) =
-        if rest.is_empty() { ("better", String::new()) } else { ("best", format!(" for {other}")) };
+    let (better, than) = if rest.is_empty() {
+        ("better", String::new())
+    } else {
+        ("best", format!(" for run {other}"))
+    };
     if miss_rate(best) < miss_rate(next) {
         let (own, theirs) = (rate(best), rate(next));
         format!(

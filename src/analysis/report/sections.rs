@@ -49,7 +49,7 @@ fn ages(page: &mut Html, run: &Digest, charted: &[usize]) {
         "model deadline, slots",
         "model peak, slots",
         "model violations",
-        "slots under the theorem",
+        "slots with its measured age covered",
     ];
     let sensors = &run.summary.sensors;
     let weakly_hard = sensors.iter().any(|sensor| sensor.weakly_hard_violations.is_some());

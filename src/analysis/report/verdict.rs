@@ -81,7 +81,9 @@ fn measured(run: &Digest) -> String {
         ),
     };
     let theorem = match (summary.measured.covered_slots, summary.measured.certified_misses) {
-        _ if !run.knows_cover() => "No theorem covers it in this run.".into(),
+        _ if summary.sensors.iter().all(|sensor| sensor.measured_covered_slots == 0) => {
+            "No theorem covers it in this run.".into()
+        }
         (slots, 0) => format!(
             "Its theorem covered every sensor in {} of {}, and no sensor missed while it was covered.",
             count(slots),

@@ -48,6 +48,12 @@ pub(super) fn panel(grid: &Grid, results: &[Finished], metric: usize) -> Panel {
     for (index, members) in series.values().enumerate() {
         let shift = SPREAD * ((index as f64 + 0.5) / series.len() as f64 - 0.5);
         let dot = |result: &&Finished| {
+            // Without the shield no slot is infeasible, which is no merit.
+            if spec.column == "infeasible_share"
+                && !result.point.config.network.rules.options.shield
+            {
+                return None;
+            }
             let choice = result.point.choices[0];
             let x = numbers.as_ref().map_or(choice as f64 + shift, |numbers| numbers[choice]);
             let (y, reach) = metrics::estimate(&result.trials, metric)?;
@@ -56,6 +62,9 @@ pub(super) fn panel(grid: &Grid, results: &[Finished], metric: usize) -> Panel {
             Some(Interval { x, y, low, high })
         };
         let mut dots: Vec<Interval> = members.iter().filter_map(dot).collect();
+        if dots.is_empty() {
+            continue;
+        }
         dots.sort_by(|a, b| a.x.total_cmp(&b.x));
         let settings = grid.axes.iter().zip(grid.values(&members[0].point.choices)).skip(1);
         let name: Vec<_> = settings.map(|(axis, value)| words::setting(&axis.key, value)).collect();

@@ -1,10 +1,12 @@
 //! Opens a trace's file as text: plain, compressed with gzip, or a NumPy array.
 
+use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
+use super::MOST_ROWS;
 use super::npy::Array;
 use crate::input::text;
 
@@ -12,6 +14,8 @@ pub(super) const MOST_BYTES: u64 = 2 << 30;
 const GZIP: &[u8] = b"\x1f\x8b";
 /// Deflate makes at most this many bytes of one.
 const MOST_SWELLING: u64 = 1032;
+/// A log of measurements seldom shrinks by more.
+const USUAL_SWELLING: u64 = 30;
 /// Formats that are not read: their first bytes, their name, and the way to a table.
 const OTHERS: [(&[u8], &str, &str); 9] = [
     (b"MATLAB 5", "a MATLAB file", "export a table with writematrix(levels, \"levels.csv\")"),
@@ -29,12 +33,7 @@ pub(super) fn open(path: &Path) -> io::Result<Box<dyn Read>> {
     let mut file = text::open(path, MOST_BYTES)?;
     let mut start = peek(&mut file)?;
     let mut rest: Box<dyn Read> = if start.starts_with(GZIP) {
-        // The last four bytes tell the size, which spares most files that swell from being unpacked.
-        let (mut size, packed) = ([0; 4], file.seek(SeekFrom::End(-4))?);
-        file.read_exact(&mut size)?;
-        if (MOST_BYTES + 1..packed * MOST_SWELLING).contains(&u32::from_le_bytes(size).into()) {
-            return Err(text::too_large(MOST_BYTES));
-        }
+        refuse_swelling(&file)?;
         file.rewind()?;
         let mut unpacked = MultiGzDecoder::new(file);
         start = peek(&mut unpacked)?;
@@ -48,6 +47,34 @@ pub(super) fn open(path: &Path) -> io::Result<Box<dyn Read>> {
     let is_array = start.starts_with(b"\x93NUMPY");
     rest = Box::new(Cursor::new(start).chain(rest));
     Ok(if is_array { Box::new(Array::read(rest)?) } else { rest })
+}
+
+/// Refuses a gzip file that swells past the limits, far sooner than reading its rows would.
+fn refuse_swelling(mut file: &File) -> io::Result<()> {
+    // The last four bytes tell the size, less any multiple of 4 GiB.
+    let (mut size, packed) = ([0; 4], file.seek(SeekFrom::End(-4))?);
+    file.read_exact(&mut size)?;
+    if (MOST_BYTES + 1..packed * MOST_SWELLING).contains(&u32::from_le_bytes(size).into()) {
+        return Err(text::too_large(MOST_BYTES));
+    }
+    file.rewind()?;
+    let (mut unpacked, mut chunk) = (MultiGzDecoder::new(file), Vec::new());
+    let (mut bytes, mut lines) = (0, 0);
+    while unpacked.by_ref().take(1 << 22).read_to_end(&mut chunk)? > 0 {
+        bytes += chunk.len() as u64;
+        lines += memchr::memchr_iter(b'\n', &chunk).count();
+        if bytes > MOST_BYTES {
+            return Err(text::too_large(MOST_BYTES));
+        } else if lines > MOST_ROWS + 1 {
+            return Err(io::Error::other(format!(
+                "it has more than {MOST_ROWS} rows; cut it to that"
+            )));
+        } else if bytes < USUAL_SWELLING * file.stream_position()? {
+            break;
+        }
+        chunk.clear();
+    }
+    Ok(())
 }
 
 fn peek(source: &mut impl Read) -> io::Result<Vec<u8>> {

@@ -1,6 +1,8 @@
 //! Splits lines into fields, and tells what a field holds.
 
-use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
+use std::ops::Range;
+
+use csv_core::{ReadFieldResult, ReaderBuilder, Terminator};
 
 /// In the order of trust: a file with semicolons or tabs may have commas in its numbers too.
 pub(super) const DELIMITERS: [u8; 4] = [b'\t', b';', b',', b'|'];
@@ -17,51 +19,71 @@ const MISSING_WORDS: [&str; 13] = [
 const MISSING_NUMBERS: [f64; 4] = [999.0, 9999.0, -9999.0, 2_147_483_647.0];
 
 /// The fields of one row, in buffers that are used again.
+#[derive(Default)]
 pub(super) struct Record {
+    delimiter: u8,
+    /// The fields, and where each lies.
+    text: String,
+    spans: Vec<Range<usize>>,
+    /// For lines with quotation marks. It is slow to build, and most tables have none.
     parser: Option<csv_core::Reader>,
     bytes: Vec<u8>,
-    ends: Vec<usize>,
-    filled: usize,
-    count: usize,
     in_quotes: bool,
 }
 
 impl Record {
     pub(super) fn new(delimiter: u8) -> Self {
-        let mut builder = ReaderBuilder::new();
-        builder.delimiter(delimiter).terminator(Terminator::Any(b'\n'));
-        let parser = (delimiter != SPACES).then(|| builder.build());
-        Self { parser, bytes: vec![], ends: vec![], filled: 0, count: 0, in_quotes: false }
+        Self { delimiter, ..Self::default() }
     }
 
-    /// Takes a line that is not empty, or any that goes on with a quoted field.
+    /// Takes a row's line, or one that goes on with a quoted field.
     pub(super) fn feed(&mut self, line: &str) {
         if !self.in_quotes {
-            (self.filled, self.count) = (0, 0);
+            self.text.clear();
+            self.spans.clear();
         }
-        let Some(parser) = &mut self.parser else {
-            self.bytes.clear();
-            self.ends.clear();
-            for word in line.split_whitespace() {
-                // A unit belongs to the number or the name before it.
-                if is_unit(word) && self.ends.pop().is_some() {
-                    self.bytes.push(b' ');
-                }
-                self.bytes.extend(word.as_bytes());
-                self.ends.push(self.bytes.len());
-            }
-            self.count = self.ends.len();
-            return;
-        };
-        self.bytes.resize(self.bytes.len().max(self.filled + line.len() + 2), 0);
+        if self.delimiter == SPACES {
+            return self.feed_words(line);
+        }
+        if self.in_quotes || line.as_bytes().contains(&b'"') {
+            return self.feed_quoted(line);
+        }
+        self.text.push_str(line);
+        let mut start = 0;
+        for (at, _) in line.bytes().enumerate().filter(|(_, byte)| *byte == self.delimiter) {
+            self.spans.push(start..at);
+            start = at + 1;
+        }
+        self.spans.push(start..line.len());
+    }
+
+    fn feed_words(&mut self, line: &str) {
+        for word in line.split_whitespace() {
+            // A unit belongs to the number or the name before it.
+            let before = self.spans.pop_if(|_| is_unit(word));
+            let start = before.map_or(self.text.len(), |before| before.start);
+            self.text.extend([" ", word]);
+            self.spans.push(start..self.text.len());
+        }
+    }
+
+    fn feed_quoted(&mut self, line: &str) {
+        let parser = self.parser.get_or_insert_with(|| {
+            ReaderBuilder::new()
+                .delimiter(self.delimiter)
+                .terminator(Terminator::Any(b'\n'))
+                .build()
+        });
+        self.bytes.resize(line.len() + 2, 0);
         for mut input in [line.as_bytes(), b"\n"] {
             while !input.is_empty() {
-                self.ends.resize(self.ends.len().max(2 * self.count + 8), 0);
-                let (bytes, ends) = (&mut self.bytes[self.filled..], &mut self.ends[self.count..]);
-                let (result, read, filled, count) = parser.read_record(input, bytes, ends);
-                (input, self.filled, self.count) =
-                    (&input[read..], self.filled + filled, self.count + count);
-                self.in_quotes = result != ReadRecordResult::Record;
+                let (result, read, written) = parser.read_field(input, &mut self.bytes);
+                self.text.push_str(&String::from_utf8_lossy(&self.bytes[..written]));
+                if matches!(result, ReadFieldResult::Field { .. }) {
+                    self.spans.push(self.spans.last().map_or(0, |last| last.end)..self.text.len());
+                }
+                self.in_quotes = result != ReadFieldResult::Field { record_end: true };
+                input = &input[read..];
             }
         }
     }
@@ -72,28 +94,20 @@ impl Record {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.count
+        self.spans.len()
     }
 
     /// The field without its padding. One past the row's end is empty.
     pub(super) fn get(&self, index: usize) -> &str {
-        if index >= self.count {
-            return "";
-        }
-        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
-        clean(str::from_utf8(&self.bytes[start..self.ends[index]]).unwrap_or(""))
+        self.spans.get(index).map_or("", |span| clean(&self.text[span.clone()]))
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &str> {
-        (0..self.count).map(|index| self.get(index))
+        (0..self.len()).map(|index| self.get(index))
     }
 }
 
 pub(super) fn fields(line: &str, delimiter: u8) -> Vec<String> {
-    // Most lines need no parser, and one is slow to build.
-    if delimiter != SPACES && !line.contains('"') {
-        return line.split(char::from(delimiter)).map(|field| clean(field).to_owned()).collect();
-    }
     let mut record = Record::new(delimiter);
     record.feed(line);
     if record.is_open() {
@@ -116,6 +130,12 @@ pub(super) fn split(line: &str) -> (u8, Vec<String>) {
 }
 
 fn clean(field: &str) -> &str {
+    let is_solid = |byte: &u8| (b'('..=b'~').contains(byte);
+    if field.as_bytes().first().is_some_and(is_solid)
+        && field.as_bytes().last().is_some_and(is_solid)
+    {
+        return field;
+    }
     field.trim_matches(|c: char| {
         c.is_whitespace() || matches!(c, '"' | '\'' | '\u{feff}' | '\u{200b}')
     })
@@ -172,7 +192,7 @@ pub(super) fn is_blank(line: &str) -> bool {
 pub(super) fn is_comment(line: &str) -> bool {
     let line = line.trim_start_matches([' ', '\t', '"']);
     let Some(rest) = line.strip_prefix('#') else {
-        return line.starts_with('%') || line.starts_with("//");
+        return ["%", "//", "```"].iter().any(|mark| line.starts_with(mark));
     };
     let errors = ["N/A", "n/a", "DIV/0", "VALUE!", "REF!", "NUM!", "NAME?", "NULL!"];
     // `#3,-60` is a row with a label.

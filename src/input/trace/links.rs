@@ -51,8 +51,8 @@ const SAMPLED_COLUMNS: usize = 256;
 
 pub(super) struct Links {
     time: Option<usize>,
-    /// The columns of `ENDS`, and whether each has had a second value.
-    ends: Vec<(usize, bool)>,
+    /// The columns of `ENDS`, the first value of each, and whether it has had another.
+    ends: Vec<(usize, String, bool)>,
     sample: Vec<Vec<String>>,
 }
 
@@ -72,7 +72,7 @@ impl Links {
         let columns = 0..shape.names.len().min(SAMPLED_COLUMNS);
         Self {
             time,
-            ends: columns.filter(is_end).map(|end| (end, false)).collect(),
+            ends: columns.filter(is_end).map(|end| (end, String::new(), false)).collect(),
             sample: vec![],
         }
     }
@@ -81,8 +81,11 @@ impl Links {
         if self.sample.len() < SAMPLED_ROWS {
             self.sample.push(record.iter().take(SAMPLED_COLUMNS).map(str::to_owned).collect());
         }
-        for (column, varies) in &mut self.ends {
-            let (first, value) = (field(&self.sample[0], *column), record.get(*column));
+        for (column, first, varies) in &mut self.ends {
+            let value = record.get(*column);
+            if first.is_empty() {
+                first.push_str(value);
+            }
             *varies |= !value.is_empty() && !value.eq_ignore_ascii_case(first);
         }
     }
@@ -121,7 +124,7 @@ impl Links {
         if values().any(is_level) {
             return false;
         }
-        if self.ends.contains(&(column, true)) {
+        if self.ends.iter().any(|(end, _, varies)| *end == column && *varies) {
             return true;
         }
         let Some(time) = self.time else { return false };

@@ -3,7 +3,7 @@
 use super::field::{Record, is_comment, is_reading, is_unit, letters, level, number};
 use super::links::Links;
 use super::shape::Shape;
-use super::time::Clock;
+use super::time::{Clock, TimeUnit};
 use super::{Column, Readings, Request, Table};
 use crate::input::brief;
 
@@ -101,6 +101,15 @@ pub(super) fn read(
     scan.finish(request)
 }
 
+/// A row with no number, and with a unit or anything in brackets.
+fn is_units(record: &Record) -> bool {
+    let is_bracketed = |field: &str| field.starts_with(['[', '(']) && field.ends_with([']', ')']);
+    !record.iter().any(is_reading)
+        && record
+            .iter()
+            .any(|field| is_unit(field) || is_bracketed(field) || TimeUnit::named(field).is_some())
+}
+
 impl Scan<'_> {
     fn take(&mut self, record: &Record, line: usize) -> Result<(), (usize, String)> {
         let Shape { column, width, names, .. } = self.shape;
@@ -117,7 +126,7 @@ impl Scan<'_> {
             self.clock.start_again();
             return Ok(());
         }
-        if self.labelled.is_none() && !record.iter().any(is_reading) && record.iter().any(is_unit) {
+        if self.labelled.is_none() && is_units(record) {
             self.clock.take_unit(record);
             return Ok(());
         }

@@ -40,7 +40,7 @@ pub(crate) enum TimeUnit {
 }
 
 impl TimeUnit {
-    fn named(name: &str) -> Option<Self> {
+    pub(super) fn named(name: &str) -> Option<Self> {
         match name.strip_prefix("in").unwrap_or(name) {
             "s" | "sec" | "secs" | "seconds" => Some(Self::S),
             "ms" | "msec" | "millis" | "milliseconds" => Some(Self::Ms),
@@ -101,6 +101,17 @@ fn time_name(name: &str) -> Option<(usize, Option<TimeUnit>)> {
     })
 }
 
+/// A field's number, and the unit behind it if it has one.
+fn quantity(field: &str) -> (Option<f64>, Option<TimeUnit>) {
+    let digits = field.trim_end_matches(char::is_alphabetic);
+    match TimeUnit::named(&field[digits.len()..]) {
+        Some(unit) => (number(digits), Some(unit)),
+        // A clock is no number, and that is slow to find out.
+        None if field.contains(':') => (None, None),
+        None => (number(field), None),
+    }
+}
+
 impl Clock {
     pub(super) fn new(shape: &Shape, request: &Request) -> Result<Self, String> {
         let others = || shape.names.iter().enumerate().filter(|(at, _)| *at != shape.column);
@@ -152,16 +163,18 @@ impl Clock {
         let Some(column) = self.column.filter(|_| self.running) else { return Ok(()) };
         let field = record.get(column);
         // A row without a time shares that of the row before.
-        if field.is_empty() {
-            self.seconds.push(self.seconds.last().copied().unwrap_or(0.0));
+        let (value, written_unit) = quantity(field);
+        if value.is_some_and(f64::is_nan) {
+            self.seconds.push(self.seconds.last().copied().unwrap_or(f64::NAN));
             return Ok(());
         }
-        self.unit = self.unit.or_else(|| TimeUnit::shown_by(field));
+        self.unit = self.unit.or(written_unit).or_else(|| TimeUnit::shown_by(field));
         let seconds = match self.unit {
             None => None,
             Some(TimeUnit::Dates) => self.stamp(field, record),
-            Some(unit) => (number(field).filter(|value| value.abs() < 1e20))
-                .map(|value| (value - *self.origin.get_or_insert(value)) * unit.seconds()),
+            Some(unit) => (value
+                .filter(|value| value.abs() < 1e20 && written_unit.is_none_or(|own| own == unit)))
+            .map(|value| (value - *self.origin.get_or_insert(value)) * unit.seconds()),
         };
         if let Some(seconds) = seconds {
             self.seconds.push(seconds);
@@ -220,6 +233,8 @@ impl Clock {
                 seconds[*first..end].iter_mut().for_each(|time| *time += start);
             }
         }
+        let first = seconds.iter().copied().find(|time| !time.is_nan()).unwrap_or(0.0);
+        seconds.iter_mut().take_while(|time| time.is_nan()).for_each(|time| *time = first);
         if seconds.len() > 1 && seconds.iter().all(|time| *time == seconds[0]) {
             return Err(format!("{} never changes", self.name));
         }
