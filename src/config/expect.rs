@@ -37,14 +37,14 @@ impl Expect {
             total.map(|total| (total.p99_us / 1e3, format!("{:.3}", total.p99_us / 1e3))),
         ];
         let limits = [self.miss_rate, self.late_rate, self.total_p99_ms];
-        let judge = |((key, limit), figure): ((&&str, Option<f64>), Option<(f64, String)>)| {
+        let judged = KEYS.iter().zip(limits).zip(figures).filter_map(|((key, limit), figure)| {
             let limit = limit?;
             match figure {
                 Some((value, _)) if value <= limit => None,
                 Some((_, text)) => Some(format!("expect.{key} is {limit}, but the run had {text}")),
                 None => Some(format!("expect.{key} is {limit}, but no slot measured it")),
             }
-        };
-        KEYS.iter().zip(limits).zip(figures).filter_map(judge).collect()
+        });
+        judged.collect()
     }
 }

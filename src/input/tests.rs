@@ -153,9 +153,11 @@ fn times_in_any_common_form_give_the_same_trace() {
 #[test]
 fn a_line_ending_or_a_character_may_straddle_two_reads() {
     for padding in 0..8 {
-        let text = format!("{}snr\r\n{}", " ".repeat(padding), "\u{2212}5\r\r\n".repeat(40_000));
-        assert_eq!(play_bytes(&text, "").unwrap().0, runs(&[(-5, 400_000)]));
-        assert!(play_bytes(text + "loud", "").unwrap_err().contains("line 40002"));
+        let comment = "#".repeat((1 << 18) - 50 + padding);
+        let text =
+            format!("snr\r\n{}{comment}\r\n{}", "5\n".repeat(2), "\u{2212}5\r\r\n".repeat(20));
+        assert_eq!(play_bytes(&text, "").unwrap().0, runs(&[(5, 20), (-5, 200)]));
+        assert!(play_bytes(text + "loud", "").unwrap_err().contains("line 25"));
     }
 }
 

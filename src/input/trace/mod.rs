@@ -194,7 +194,8 @@ impl Table {
                 timing = Some(((step * 1e9).round().max(1.0) / 1e6, clock.name));
             }
             Err(cause) if clock.is_demanded() => return Err(format!(": {cause}")),
-            Err(cause) => warnings.push(format!("{cause}. Until then each row lasts `period_ms`")),
+            Err(cause) => warnings
+                .push(format!("its times are not used, and each row lasts `period_ms`: {cause}")),
         }
         Ok(Trace { levels, timing, readings, missing, warnings })
     }
