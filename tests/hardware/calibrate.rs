@@ -68,7 +68,7 @@ fn it_finds_a_delay_a_loss_and_a_jitter_that_no_profile_has() {
 fn it_warns_of_a_receiver_that_clips() {
     // A carrier leak and an image this strong drive the peaks to full scale.
     let (bench, config) =
-        (Bench::new(), cell("ideal", "{ kind = 'bad-calibration', level_db = -6 }"));
+        (Bench::new(), cell("ideal", "{ kind = 'bad-calibration', level_db = -4 }"));
     try_calibrate(&bench, &config, VIRTUAL).expect(0).says(&["clips", "radio.rx_gain_db"]);
     assert!(number(&bench.read("radio.toml").parse().unwrap(), "levels", "clipped_share") > 0.0);
 }

@@ -109,7 +109,9 @@ impl<'a> Branch<'a> {
             pilot,
             scale,
             pilot_noise: pilot.noise_power * BINS as f32 * scale * scale,
-            error_floor,
+            // Distortion is bounded, so it seldom moves a QPSK point across an axis. Taken for noise, it would
+            // soften sound decisions until the trackers drift.
+            error_floor: if constellation == Constellation::Qpsk { 0.0 } else { error_floor },
             shape: pilot.channel.map(|value| value * scale),
             drift: EMPTY,
             channel: Bins::ZERO,
