@@ -85,6 +85,11 @@ impl Node {
         self.timeline.is_locked()
     }
 
+    /// Whether the next [`listen`](Self::listen) will look nowhere but where the beacon is due.
+    pub(crate) fn needs_only_the_beacon(&self) -> bool {
+        !self.timeline.is_searching() && self.challenge().is_none()
+    }
+
     fn tracker(&self) -> Option<Tracker> {
         self.timeline.stream.map(|stream| stream.tracker)
     }

@@ -89,7 +89,7 @@ impl<'a> NodeRun<'a> {
                 window.copy_within(fresh.., 0);
                 let kept = window.len() - fresh;
                 // A node that knows when the beacon is due needs only the end of the window.
-                let skipped = if self.node.offsets().is_some() {
+                let skipped = if self.node.needs_only_the_beacon() {
                     fresh.saturating_sub(around_beacon)
                 } else {
                     0

@@ -17,7 +17,7 @@ pub(super) const NOISE_SAMPLES: usize = 200_000;
 pub(super) const GAIN_BEACONS: u32 = 8;
 /// Slots of pilots that the estimators and the jitter bound start from.
 const PILOT_SLOTS: usize = 48;
-/// Slots that a node has been in the cell when the run starts, at the least.
+/// Slots that a node has been in the network when the run starts, at the least.
 const JOINED_SLOTS: usize = 16;
 /// Seconds of beacons that may go unheard before the loopback is called silent; and at least this
 /// many slots.

@@ -146,7 +146,7 @@ pub(crate) struct Planner {
     pub(crate) schedule: Schedule,
     /// z.
     pub(crate) proposal: Vec<f64>,
-    /// x, before any rounding to whole cells.
+    /// x, before any rounding to whole places.
     pub(crate) action: Vec<f64>,
     pub(crate) subgradient: Vec<f64>,
     bare_thresholds: Vec<f64>,

@@ -79,7 +79,7 @@ fn differences(theirs: u8, ours: u8) -> String {
     }
     let differing = PARTS.iter().filter(|part| ((theirs - 1) ^ (ours - 1)) & part.0 != 0);
     format!(
-        "give this node the controller's {}",
+        "use the controller's {}",
         differing.map(|part| part.1).collect::<Vec<_>>().join(", and ")
     )
 }
@@ -87,7 +87,7 @@ fn differences(theirs: u8, ours: u8) -> String {
 /// Why a beacon is not one of ours.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Refusal {
-    #[error("it has format version {theirs}; {}", differences(*theirs, *ours))]
+    #[error("it has another frame layout, of format version {theirs}; {}", differences(*theirs, *ours))]
     Version { theirs: u8, ours: u8 },
     #[error("it has cell identity {0}; set frame.cell_id to the controller's")]
     Identity(u16),

@@ -37,7 +37,7 @@ pub trait Policy: Send {
 #[non_exhaustive]
 pub struct Feedback<'a> {
     /// x: the proposal after the shield. On the radio it is from before the age guard's floors and
-    /// the rounding to whole cells.
+    /// the rounding to whole places.
     pub action: &'a [f64],
     /// f(x).
     pub loss: f64,
