@@ -76,7 +76,17 @@ fn it_warns_of_a_receiver_that_clips() {
 #[test]
 fn its_curve_agrees_with_the_modems_own() {
     let bench = Bench::new();
-    calibrate(&bench, &cell("b200", ""), VIRTUAL);
+    let adaptive = [VIRTUAL, &["--set", "frame.rates=adaptive"]].concat();
+    let profile = calibrate(&bench, &cell("b200", ""), &adaptive);
+    let others = profile["rates"].as_array().unwrap();
+    assert_eq!(others.len(), 8);
+    // Where the modem alone loses 1% at each of those rates.
+    for (other, own_db) in others.iter().zip([-6.0, -3.4, -0.6, 5.0, 8.1, 11.1, 15.2, 16.8]) {
+        let column = |key: &str| other["curve"][key].clone().try_into::<Vec<f64>>().unwrap();
+        let (snr_db, sent, lost) = (column("snr_db"), column("sent"), column("lost"));
+        let first = (0..sent.len()).find(|&point| lost[point] <= 0.01 * sent[point]).unwrap();
+        assert!((snr_db[first] - own_db).abs() < 1.0, "{other}");
+    }
     let waterfall = |sets: &[&str]| {
         let manifest =
             std::fs::read(bench.run_file("cell.toml", 1, sets).path.join("manifest.json"));

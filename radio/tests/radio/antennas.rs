@@ -67,7 +67,8 @@ fn with_common_fades_it_gains_no_more_and_with_its_own_far_more() {
     let alone = loss(&link(15.0, Some(1.0)), 1);
     let [common, own] = [1.0, 0.0].map(|with| loss(&link(15.0 - 3.1, Some(with)), 2));
     println!("Lost: {alone} alone, {common} with common fades, {own} with its own.");
-    assert!(common >= alone && common < 1.25 * alone && own < alone / 5.0);
+    // Loss falls by a tenth for each 0.4 dB, and other noise moves it by a few percent.
+    assert!((0.95..1.25).contains(&(common / alone)) && own < alone / 5.0);
 }
 
 #[test]

@@ -108,11 +108,17 @@ impl Probe for Point {
     }
 }
 
+/// A rate that the frame does not use is tried at full power only.
+fn is_used(bench: &Bench, rate: Rate) -> bool {
+    rate == Rate::BASE || bench.layout.graded
+}
+
 /// Each point is filed under the SNR that the modem estimated, since that is all a run knows. Also
 /// returns the share delivered at full power, which is `full_db`.
 fn sweep(bench: &mut Bench, rate: Rate, full_db: f64) -> Result<(Curve, f64), Halt> {
     let middle_db = bench.config.network.ladder[rate].snr_db_for(0.5).unwrap_or(0.0);
-    let start_db = (middle_db - START_UNDER_DB).floor();
+    let start_db =
+        if is_used(bench, rate) { (middle_db - START_UNDER_DB).floor() } else { full_db };
     let (mut curve, mut snr_db, mut clean) = (Curve::default(), start_db, 0);
     loop {
         let mut point = Point::new(bench, rate, 10_f64.powf((snr_db - full_db).min(0.0) / 20.0));
@@ -135,7 +141,7 @@ fn sweep(bench: &mut Bench, rate: Rate, full_db: f64) -> Result<(Curve, f64), Ha
     }
 }
 
-/// The base rate's curve, those of the others that fit the frame, and the highest rate that the radio
+/// The base rate's curve, those of the others that the frame uses, and the highest rate that the radio
 /// carries. `full_snr` is that of a burst at full power.
 pub(super) fn measure(
     bench: &mut Bench,
@@ -159,7 +165,7 @@ pub(super) fn measure(
         if rate.index() == highest.index() + 1 && at_full_power >= CARRIED {
             highest = rate;
         }
-        if !curve.snr_db.is_empty() {
+        if is_used(bench, rate) && !curve.snr_db.is_empty() {
             others.push(RateCurve { rate: rate.value(), curve });
         }
     }
