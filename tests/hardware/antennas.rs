@@ -164,5 +164,5 @@ fn a_recording_holds_both_and_replays_and_the_report_shows_each() {
     let replayed = bench.read("again/cells.csv").lines().count() as u64 - 1;
     assert!(delivered > 500 && replayed == delivered, "{replayed} of {delivered}");
     bench.freshair(&["report", "run", "--out", "report.html"]).expect(0);
-    assert!(bench.read("report.html").contains("antenna 2, mean"));
+    assert!(bench.read("report.html").contains("antenna 2"));
 }

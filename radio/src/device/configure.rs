@@ -31,6 +31,7 @@ pub(super) fn configure(
         rx_args: family.stream_arguments(settings, Receive)?,
         tx_args: family.stream_arguments(settings, Transmit)?,
         timed_start: family.timed_start,
+        longest_pause: family.longest_pause,
     };
     let setup = |channel| Setup { driver, settings, description, family: &family, channel };
     let setups: Vec<_> = (0..settings.antennas).map(setup).collect();

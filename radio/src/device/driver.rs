@@ -88,6 +88,8 @@ pub(crate) struct Streams {
     pub tx_args: String,
     /// Whether the receiver must be told a time at which to start.
     pub timed_start: bool,
+    /// After this long without a write, the transmit stream must be stopped and started.
+    pub longest_pause: Option<Duration>,
 }
 
 /// A device. One thread may read while another writes, with a buffer of one length for each channel.

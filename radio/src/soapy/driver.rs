@@ -11,7 +11,7 @@ use crate::mock::DRIVER_NAME;
 use crate::mock::driver::MockDriver;
 use soapysdr::{Device, ErrorCode, RxStream, TxStream};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// The channel that describes the radio.
 const CHANNEL: usize = 0;
@@ -73,6 +73,7 @@ pub(crate) struct SoapyDriver {
     receive: Mutex<Option<(RxStream<Complex32>, Option<LastRead>)>>,
     device: Device,
     streams: OnceLock<Streams>,
+    last_write: Mutex<Option<Instant>>,
     // These outlast the device.
     _claim: Option<Claim>,
     _guard: process::Guard,
@@ -93,8 +94,8 @@ impl SoapyDriver {
                 Device::new(arguments)
             }
         }?;
-        let (transmit, receive, streams) = Default::default();
-        Ok(Self { transmit, receive, device, streams, _claim: claim, _guard: guard })
+        let (transmit, receive, streams, last_write) = Default::default();
+        Ok(Self { transmit, receive, device, streams, last_write, _claim: claim, _guard: guard })
     }
 
     fn bandwidths(&self, direction: Direction, chain: &Option<Chain>) -> Vec<(f64, f64)> {
@@ -275,6 +276,7 @@ impl Driver for SoapyDriver {
         let now_ns =
             streams.timed_start.then(|| self.device.get_hardware_time(None)).transpose()?;
         receive.activate(now_ns.map(|now_ns| now_ns.saturating_add(START_DELAY_NS)))?;
+        *lock(&self.last_write) = Some(Instant::now());
         Ok(transmit.activate(None)?)
     }
 
@@ -306,6 +308,15 @@ impl Driver for SoapyDriver {
     ) -> DriverResult<usize> {
         let mut transmit = lock(&self.transmit);
         let stream = transmit.as_mut().ok_or_else(not_started)?;
+        let (mut last_write, began) = (lock(&self.last_write), Instant::now());
+        let longest = self.streams.get().and_then(|streams| streams.longest_pause);
+        if last_write.zip(longest).is_some_and(|(last, longest)| began - last > longest) {
+            if stream.active() {
+                stream.deactivate(None)?;
+            }
+            stream.activate(None)?;
+        }
+        *last_write = Some(Instant::now());
         Ok(stream.write(samples, time_ns, end_burst, timeout.as_micros() as i64)?)
     }
 

@@ -103,15 +103,12 @@ pub(super) fn link(run: &Digest, sensor: usize) -> Panel {
 
 /// Each antenna's SNR, if the run had two.
 pub(super) fn antennas(run: &Digest, sensor: usize) -> Option<Panel> {
-    let means = |series: &SensorSeries| series.antenna_db.each_ref().map(|db| db.whole().mean());
-    run.sensors.iter().flat_map(means).find(|mean| mean.is_finite())?;
+    let heard = |snr_db: &Envelope| snr_db.whole().mean().is_finite();
+    run.sensors.iter().flat_map(|series| &series.antenna_db).find(|snr_db| heard(snr_db))?;
     let (series, title) = (&run.sensors[sensor], format!("{}: each antenna", name(run, sensor)));
     let mut panel = Panel::new(title, time_axis(), Axis::linear("SNR, dB"));
-    for (number, (snr_db, mean)) in (1..).zip(series.antenna_db.iter().zip(means(series))) {
-        let label = match mean.is_finite() {
-            true => format!("antenna {number}, mean {mean:.1} dB"),
-            false => format!("antenna {number}, heard nothing"),
-        };
+    for (number, snr_db) in (1..).zip(&series.antenna_db) {
+        let label = format!("antenna {number}{}", if heard(snr_db) { "" } else { ": nothing" });
         panel.add(label, snr_db.line(run.manifest.slot_s(), |bin| bin.low));
     }
     Some(panel)

@@ -2,6 +2,7 @@
 
 use super::Family;
 use crate::device::{Settings, argument};
+use std::time::Duration;
 
 /// LimeSuite's driver key names the USB chip, so only the hardware key says "lime".
 pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
@@ -23,6 +24,9 @@ pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
         // Stopping both streams resets the gateware, its queue and its clock, which cannot be set.
         renews_transmitter: false,
         flushes_by_time: false,
+        // The driver waits 100 ms on each channel's queue in turn. A burst that comes while it waits on
+        // the second is sent with that channel a packet ahead, and so are all that follow.
+        longest_pause: (settings.antennas > 1).then_some(Duration::from_millis(90)),
         ..Family::PLAIN
     };
     if !name.contains("limesuiteng") {
@@ -38,6 +42,7 @@ pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
             limesuite.packet
         },
         repeats_reports: true,
+        longest_pause: None,
         ..limesuite
     })
 }

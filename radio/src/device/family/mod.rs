@@ -6,6 +6,7 @@ mod usrp;
 
 use super::driver::{Description, Direction};
 use super::{DeviceError, Settings, argument};
+use std::time::Duration;
 
 #[cfg(feature = "soapy")]
 pub(crate) use usrp::needs_claim;
@@ -38,6 +39,8 @@ pub(super) struct Family {
     pub repeats_reports: bool,
     /// Whether the receiver must be told a time at which to start, so that its channels are in step.
     pub timed_start: bool,
+    /// A longer pause between bursts can put the transmit channels out of step.
+    pub longest_pause: Option<Duration>,
     pub master_clocks: MasterClocks,
 }
 
@@ -64,6 +67,7 @@ impl Family {
         flushes_by_time: true,
         repeats_reports: false,
         timed_start: false,
+        longest_pause: None,
         master_clocks: MasterClocks::Hidden,
     };
 
