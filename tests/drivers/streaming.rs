@@ -16,7 +16,8 @@ crate::on! {
     a_wedged_transmitter_is_made_anew: uhd, lime, remote;
     no_burst_ends_in_a_packet_that_wedges_the_gateware: lime;
     threads_that_a_restart_starts_are_not_pinned: lime;
-    two_antennas_are_calibrated_combined_and_kept_through_faults: lime;
+    two_antennas_are_calibrated: lime;
+    two_antennas_are_combined_and_kept_through_faults: lime;
     a_radio_with_one_channel_says_so: uhd, mini;
 }
 
@@ -132,22 +133,24 @@ fn threads_that_a_restart_starts_are_not_pinned(rig: &Rig) {
     assert!(running.interrupt().1.count("radio.receive.restarts") >= 1);
 }
 
-fn two_antennas_are_calibrated_combined_and_kept_through_faults(rig: &Rig) {
-    let two = "radio.antennas=2";
-    rig.on_config("calibrate", &["--out", "radio.toml"], &[two]).wait().expect(0);
+fn two_antennas_are_calibrated(rig: &Rig) {
+    let sets = ["radio.antennas=2", "frame.rates=fixed"];
+    rig.on_config("calibrate", &["--out", "radio.toml"], &sets).wait().expect(0);
     let profile: toml::Table = rig.bench.read("radio.toml").parse().unwrap();
     let skew = profile["second"]["delay_after_first_samples"].as_float().unwrap();
     assert!(
         (skew - (lime::DELAY_SAMPLES[1] - lime::DELAY_SAMPLES[0]) as f64).abs() < 0.5,
         "{skew}"
     );
+}
 
-    rig.forget_cuts();
-    let sets = [&ROOMY[..], &[two, "sensor.*.channel.snr_db=20"]].concat();
+fn two_antennas_are_combined_and_kept_through_faults(rig: &Rig) {
+    let two = "radio.antennas=2";
+    let sets = [&ROOMY[..], &[two, "sensor.*.channel.snr_db=25"]].concat();
     let (_, run) = rig.start_run(Some(200), &sets).ends(0);
     assert_clean(rig, &run);
     let snr_db = mean(run.rows.iter().filter_map(|row| row.snr_db));
-    assert!((snr_db - 23.0).abs() < 0.5, "{snr_db}");
+    assert!((snr_db - 28.0).abs() < 0.5, "{snr_db}");
 
     let mut running = rig.flowing(&[two]);
     for fault in [Fault::Lose(16), Fault::Overflow, Fault::StepClock(-500), Fault::WedgeTransmitter]
