@@ -30,3 +30,11 @@ fn format_1_still_opens() {
             .contains("3 beacons, 6 cells")
     );
 }
+
+#[test]
+fn a_profile_of_format_2_still_loads() {
+    let profile = format!("radio.calibration={}", in_repository("tests/formats/2/radio.toml"));
+    let sets = [&profile, "radio.antennas=2", "frame.rates=adaptive"];
+    let run = Bench::new().run_file(&in_repository("tests/formats/1/cell.toml"), 20, &sets);
+    assert_eq!(run.count("measured.misses"), 0);
+}
