@@ -38,3 +38,22 @@ fn a_profile_of_format_2_still_loads() {
     let run = Bench::new().run_file(&in_repository("tests/formats/1/cell.toml"), 20, &sets);
     assert_eq!(run.count("measured.misses"), 0);
 }
+
+#[test]
+fn format_2_still_opens() {
+    let (bench, stored) =
+        (Bench::new(), |name: &str| in_repository(&format!("tests/formats/2/{name}")));
+    let audited = bench.freshair(&["audit", &stored("run")]).expect(0).stdout;
+    assert!(audited.contains("all 2 slots") && audited.contains("measured age 2"), "{audited}");
+    bench.freshair(&["report", &stored("run"), "--out", "report.html"]).expect(0);
+    for config in ["cell.toml", "run/config.toml"] {
+        let calibrated = format!("radio.calibration={}", stored("two-antennas.toml"));
+        assert_ne!(bench.check(&stored(config), &[&calibrated])["verdict"], "overloaded");
+    }
+
+    let counted = std::fs::read(stored("last-2-slots.cf32")).unwrap();
+    bench.write("old.sigmf-data", [vec![0; 10176000], counted].concat());
+    bench.write("old.sigmf-meta", std::fs::read(stored("run/recording.sigmf-meta")).unwrap());
+    let replayed = bench.freshair(&["replay", "old", "--out", "replayed"]).expect(0).stdout;
+    assert!(replayed.contains("2 beacons, 8 cells"), "{replayed}");
+}
