@@ -14,7 +14,7 @@ use super::table::{Table, printable};
 use crate::RunError;
 use crate::config::calibration::{Calibration, Levels};
 use crate::config::{Config, ConfigError};
-use crate::runtime::antennas::MOST_SKEW_SAMPLES;
+use crate::controller::MOST_SKEW_SAMPLES;
 use crate::runtime::calibrate;
 
 /// Under this a cable leaves little room for the emulated channels.

@@ -11,7 +11,7 @@ use super::signals::{exit_if_driver_is_lost, stop_flag};
 use crate::Clock;
 use crate::config::ConfigError;
 use crate::runtime::air;
-use crate::runtime::node::{NodeCounts, NodeRun};
+use crate::runtime::node::{NodeCounts, NodeRun, UNREADABLE};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -77,10 +77,9 @@ fn describe(name: &str, counts: &NodeCounts) -> String {
         None if *refused_beacons > 0 => {
             writeln!(text, "It refused {refused_beacons} beacons, and never locked.")
         }
-        None if 2 * counts.damaged_beacons > *slots => writeln!(
-            text,
-            "It found beacons and could decode none: give it the controller's [frame] and [[sensor]] tables."
-        ),
+        None if 2 * counts.damaged_beacons > *slots => {
+            writeln!(text, "It found beacons and could decode none: {UNREADABLE}.")
+        }
         None => writeln!(
             text,
             "It heard no beacon: check the frequency, the sample rate and the gains."

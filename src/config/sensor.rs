@@ -32,6 +32,8 @@ const KEYS: &[&str] = &[
 const MOST_NAME_CHARACTERS: usize = 200;
 /// An hour.
 const MOST_MILLISECONDS: f64 = 3.6e6;
+/// From this SNR on, a node's peaks reach the mock's full scale.
+const CLIPPING_DB: f64 = 56.0;
 const MOST_WINDOW_SLOTS: usize = 1_000_000;
 
 /// How a sensor is wired up, beyond what the MAC knows of it.
@@ -51,6 +53,8 @@ pub(crate) struct Wiring {
     /// How the modem fares on that channel, and what that adds to the channel's SNR.
     pub(crate) trial: Trial,
     pub(crate) gain_db: f64,
+    /// Whether its node is so strong on the mock that a receiver clips.
+    pub(crate) clips: bool,
 }
 
 /// What the sensors' tables depend on.
@@ -156,6 +160,7 @@ fn read(
     let trial = channel.as_ref().zip(median_snr_db).map_or(Trial::PLAIN, |(channel, snr_db)| {
         Trial::of(channel, snr_db, fastest, (context.sample_rate, context.frequency))
     });
+    let clips = remote && context.on_mock && median_snr_db.is_some_and(|db| db > CLIPPING_DB);
     let gain_db = -trial.echo_loss_db;
     let usual_snr_db =
         unblocked.map(|level| level.snr_quantile_db_on(context.antennas, context.risk) + gain_db);
@@ -180,7 +185,17 @@ fn read(
     let command = command.map(|command| command.0);
     Ok((
         sensor,
-        Wiring { channel, median_snr_db, listen, forward, command, min_snr_db, trial, gain_db },
+        Wiring {
+            channel,
+            median_snr_db,
+            listen,
+            forward,
+            command,
+            min_snr_db,
+            trial,
+            clips,
+            gain_db,
+        },
     ))
 }
 

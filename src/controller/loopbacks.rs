@@ -12,6 +12,8 @@ use crate::frame::{Network, Slot};
 /// since a search is slow.
 const GIVEN_UP: u64 = 8;
 const RETRY_SLOTS: i64 = 64;
+/// The modem bears about 10 samples of echoes and of delay between the antennas together.
+pub(crate) const MOST_SKEW_SAMPLES: f64 = 6.0;
 
 pub(crate) struct Loopbacks {
     each: Vec<Loopback>,
@@ -42,6 +44,24 @@ impl Loopbacks {
     /// How much later than the leader's this antenna's samples come back.
     pub(crate) fn skew_samples(&self, antenna: usize) -> Option<i64> {
         Some(self.each.get(antenna)?.delay_samples()? - self.leader().delay_samples()?)
+    }
+
+    /// Whether this antenna's delay is too far from the leader's for the two to be added up.
+    pub(crate) fn is_skewed(&self, antenna: usize) -> bool {
+        self.skew_samples(antenna).is_some_and(|skew| skew.abs() as f64 > MOST_SKEW_SAMPLES)
+    }
+
+    /// Whether this antenna's copy of the beacon would spoil the leader's: it is skewed, or no longer
+    /// comes back as the leader's does.
+    pub(crate) fn is_out_of_step(&self, antenna: usize) -> bool {
+        let one = &self.each[antenna];
+        let lost = one.delay_samples().is_some() && one.missing() > 1;
+        antenna != self.leader && self.leader().missing() == 0 && (lost || self.is_skewed(antenna))
+    }
+
+    /// Whether this antenna should leave out the beacon of `slot`. One that was lost is tried now and then.
+    pub(crate) fn is_muted(&self, antenna: usize, slot: Slot) -> bool {
+        self.is_out_of_step(antenna) && (slot.0 % RETRY_SLOTS != 0 || self.is_skewed(antenna))
     }
 
     pub(crate) fn hear_silence(&mut self, antennas: &[&[Complex32]]) {

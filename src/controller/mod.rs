@@ -34,7 +34,7 @@ use guard::Guard;
 use links::Links;
 pub(crate) use listener::{Heard, HeardCell, Listener};
 pub(crate) use loopback::{Instead, Loopback};
-pub(crate) use loopbacks::Loopbacks;
+pub(crate) use loopbacks::{Loopbacks, MOST_SKEW_SAMPLES};
 use measured::MeasuredAges;
 use model::ModelAges;
 pub(crate) use model::SHARE_ROUNDING;

@@ -104,6 +104,9 @@ fn each_refusal_is_short_and_names_its_cause() {
         (play(&case("traces/levels.mat"), ""), "MATLAB file; export a table"),
         (play(&case("traces/rows-are-links.csv"), "row = 3"), "has 2 rows"),
         (play_bytes(wide, ""), "row = N"),
+        (play_bytes(",snr\n0,17\n1,24\n", ""), "column = \"snr\""),
+        (play_bytes("t;snr\n750;1\n1.250;2", "column = 2\ntime_unit = 'ms'"), "thousands mark"),
+        (play_bytes("t,snr\n0,1\n\"1,000\",2", "column = 2\ntime_unit = 'ms'"), "thousands mark"),
         (play_bytes("node,snr\na,1\na,2\nb,3\n", "column = 'snr'"), "node = \"a\""),
         (play_bytes("t,ch,snr\n0,11,1\n0,12,2\n1,11,3\n1,12,4", "column = 'snr'"), "ch = 11"),
         (
@@ -122,6 +125,7 @@ fn each_refusal_is_short_and_names_its_cause() {
 fn times_in_any_common_form_give_the_same_trace() {
     for (name, [a, b, c]) in [
         ("Time (ms)", ["500", "1500", "3500"]),
+        ("time (min)", ["0", "0.016666667", "0.05"]),
         ("timestamp", ["1600000000", "1600000001", "1600000003"]),
         ("ts", ["1600000000000000000", "1600000001000000000", "1600000003000000000"]),
         ("time", ["0 s", "1s", "3.0 s"]),

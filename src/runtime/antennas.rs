@@ -4,9 +4,6 @@ use serde_json::{Value, json};
 
 use crate::controller::{AntennaWatch, Heard, Loopback, Loopbacks, Trouble};
 
-/// The modem bears about 10 samples of echoes and of delay between the antennas together.
-pub(crate) const MOST_SKEW_SAMPLES: f64 = 6.0;
-
 pub(super) fn warn_of_troubles(watch: &mut AntennaWatch, heard: &Heard) {
     for (number, trouble) in (1..).zip(watch.observe(heard)) {
         let cause = match trouble {
@@ -24,14 +21,19 @@ pub(super) fn warn_of_troubles(watch: &mut AntennaWatch, heard: &Heard) {
     }
 }
 
-pub(super) fn warn_of_skew(loopbacks: &Loopbacks) {
-    let skews = (0..loopbacks.each().len()).filter_map(|antenna| loopbacks.skew_samples(antenna));
-    if let Some(skew) = skews.map(i64::abs).find(|&skew| skew as f64 > MOST_SKEW_SAMPLES) {
-        tracing::warn!(
-            "the two channels' delays differ by {skew} samples, so nodes may lose beacons and cells; \
-             use cables of one length, or open the radio again"
-        );
-    }
+/// Says, once, that the beacon has to do without an antenna.
+pub(super) fn warn_of_muting(loopbacks: &Loopbacks, warned: &mut bool) {
+    let muted = (0..loopbacks.each().len()).find(|&antenna| loopbacks.is_out_of_step(antenna));
+    let Some(antenna) = muted.filter(|_| !*warned) else { return };
+    let cause = match loopbacks.skew_samples(antenna).filter(|_| loopbacks.is_skewed(antenna)) {
+        Some(skew) => format!("the two channels' delays differ by {} samples", skew.abs()),
+        None => format!("channel {} no longer hears its own beacon", antenna + 1),
+    };
+    tracing::warn!(
+        "{cause}, so the beacon goes from channel {} alone; check the cables, or open the radio again",
+        loopbacks.leading() + 1
+    );
+    *warned = true;
 }
 
 /// The leading loopback's figures, and with two antennas each one's.

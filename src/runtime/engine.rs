@@ -64,6 +64,7 @@ pub(super) struct Engine<'a> {
     warm_up: WarmUp,
     listener: Listener,
     antenna_watch: AntennaWatch,
+    warned_of_muting: bool,
     controller: Controller,
     beacon: BeaconWriter,
     ports: Ports,
@@ -104,6 +105,7 @@ impl<'a> Engine<'a> {
             warm_up: WarmUp::new(config),
             listener: Listener::new(network),
             antenna_watch: AntennaWatch::new(&network.layout),
+            warned_of_muting: false,
             controller,
             beacon: BeaconWriter::new(network),
             ports,
@@ -262,6 +264,13 @@ impl<'a> Engine<'a> {
         }
         let out = &mut parts_mut(&mut frame.samples, beacon);
         self.beacon.modulate(slot, self.controller.plan(decided), out);
+        // Only nodes hear the two copies added up.
+        let shared = !beaconing && network.sensors.iter().any(|sensor| sensor.remote);
+        for (antenna, samples) in frame.samples.iter_mut().enumerate() {
+            if shared && self.warm_up.loopbacks.is_muted(antenna, slot) {
+                samples.fill(Complex32::ZERO);
+            }
+        }
         self.controller.plan(slot).map_or(Duration::ZERO, |plan| {
             self.ports.local.add_bursts(network, plan, &self.warm_up.loopbacks, &mut frame.samples)
         })
@@ -276,6 +285,9 @@ impl<'a> Engine<'a> {
         }
         if self.controller.plan(slot).is_some() {
             antennas::warn_of_troubles(&mut self.antenna_watch, &self.listener.heard);
+            if self.network().sensors.iter().any(|sensor| sensor.remote) {
+                antennas::warn_of_muting(&self.warm_up.loopbacks, &mut self.warned_of_muting);
+            }
         }
         if let Some(recording) = &mut self.recording {
             let decoded = self.controller.plan(slot).map(|plan| (plan, &self.listener.heard));

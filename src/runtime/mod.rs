@@ -1,7 +1,7 @@
 //! Threads, channels, clocks, deadlines and shutdown: the state machines, put on a radio.
 
 pub(crate) mod air;
-pub(crate) mod antennas;
+mod antennas;
 pub(crate) mod calibrate;
 mod engine;
 mod error;

@@ -14,6 +14,11 @@ use crate::config::Config;
 use crate::frame::Refusal;
 use crate::node::{Node, NodeEvent};
 
+/// A node that has never locked says so after this many beacons that it could not decode.
+const UNREADABLE_BEACONS: u64 = 16;
+pub(crate) const UNREADABLE: &str = "use the controller's frame.key_file and its [frame] and \
+    [[sensor]] tables, or check the gains";
+
 /// What a node did.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct NodeCounts {
@@ -153,6 +158,11 @@ impl<'a> NodeRun<'a> {
         match event {
             NodeEvent::Stranger(Refusal::Damaged) if offsets.is_some() || !self.joined => {
                 self.counts.damaged_beacons += 1;
+                if self.counts.damaged_beacons == UNREADABLE_BEACONS
+                    && self.counts.offsets.is_none()
+                {
+                    tracing::warn!("`{name}` finds beacons, and can decode none: {UNREADABLE}");
+                }
             }
             NodeEvent::Stranger(refusal) if refusal != Refusal::Damaged => {
                 self.counts.refused_beacons += 1;

@@ -167,9 +167,6 @@ impl WarmUp {
                 "the jitter needs {needed} guard samples, and the slot has room for {room}: bursts may overlap"
             );
         }
-        if sensors.iter().any(|sensor| sensor.remote) {
-            super::antennas::warn_of_skew(&self.loopbacks);
-        }
         let weakest = self.loopbacks.each().iter().filter_map(Loopback::snr).reduce(f64::min);
         let Some(cable_db) = weakest.map(|snr| 10.0 * snr.log10()) else { return };
         for (sensor, wiring) in

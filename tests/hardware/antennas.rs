@@ -104,6 +104,25 @@ fn a_dead_unplugged_or_jammed_antenna_leaves_the_other_and_is_named() {
 }
 
 #[test]
+fn a_channel_that_falls_out_of_step_does_not_cut_a_node_off() {
+    for fault in [
+        "'delay', samples = 20, antenna = 1",
+        "'delay', samples = 20, antenna = 2",
+        "'swapped-iq', antenna = 2",
+    ] {
+        let bench = Bench::new();
+        bench.write(
+            "cell.toml",
+            "sensor = [{ name = 'a', deadline_ms = 100, update_cells = 4, remote = true }]",
+        );
+        let fault = format!("mock.fault=[{{ at_ms = 200, kind = {fault} }}]");
+        let (ended, out) = bench.try_run("cell.toml", 200, &[TWO, &fault]);
+        ended.expect(0).says(&["the beacon goes from channel"]);
+        assert!(Folder::open(&out).count("measured.misses") < 10, "{fault}");
+    }
+}
+
+#[test]
 fn nodes_in_fades_lose_far_less_and_no_fade_is_taken_for_a_trouble() {
     let fading = "sensor.*.channel={ snr_db = 12, rician_k = 0 }";
     let [one, two] = ["radio.antennas=1", TWO]

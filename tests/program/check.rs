@@ -45,6 +45,17 @@ fn what_no_single_grant_covers_is_only_likely() {
 }
 
 #[test]
+fn what_a_radio_cannot_bear_is_not_certified() {
+    for (sets, words) in [
+        (["sensor.a.remote=true", "sensor.a.channel.snr_db=65"], "clip"),
+        (["mock.profile=bladerf", "frame.cells=fill"], "idle samples"),
+    ] {
+        let all = check(&sets, 0);
+        assert!(all["verdict"] == "likely" && all["warnings"].to_string().contains(words), "{all}");
+    }
+}
+
+#[test]
 fn the_most_outage_is_certified_and_a_slot_more_is_not() {
     for remote in ["sensor.*.remote=false", "sensor.*.remote=true"] {
         let most_ms = check(&[remote], 0)["sensors"][3]["most_outage_ms"].as_f64().unwrap();

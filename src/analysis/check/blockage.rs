@@ -15,8 +15,12 @@ pub(super) fn uncovered_ms(
 ) -> Option<f64> {
     let mut spans = config.wiring[link].channel.as_ref()?.blocked_ms.clone();
     spans.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let longest_ms = longest(&spans, 0.0)?;
-    let Some(terms) = &admission.terms[link] else { return Some(longest_ms) };
+    let longest_ms = (longest(&spans, 0.0)? * 1e3).round() / 1e3;
+    let Some(terms) = &admission.terms[link] else {
+        // Other links may keep all that this one carries.
+        let needed = admission.certificate.as_ref().is_none_or(|one| one.grant[link] > 0);
+        return (needed || admission.keeper(link).is_none()).then_some(longest_ms);
+    };
     let round = network.sensors[link].update_cells.div_ceil(terms.cells);
     // A brief outage still touches two slots, and costs a node its grants.
     let recovery = outage_slots(network, link, 1e-6) + network.pipeline.feedback_delay() + round;

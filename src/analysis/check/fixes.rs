@@ -27,11 +27,19 @@ pub(super) fn for_overload(
     };
     let mut fixes = Vec::new();
     let unfollowed = those(&|link| load::followed(config, link) < WEAK_SERVICE);
-    if !unfollowed.is_empty() {
+    let (far, beyond): (Vec<_>, Vec<_>) =
+        unfollowed.iter().partition(|&&link| load::is_out_of_range(config, link));
+    if !far.is_empty() {
+        fixes.push(format!(
+            "raise frame.ranging_samples above the round trip of {}",
+            names(network, &far)
+        ));
+    }
+    if !beyond.is_empty() {
         fixes.push(format!(
             "bring {} within the modem's limits, as the warnings say: by a better clock, or a higher \
              radio.sample_rate for an offset and a lower one for an echo",
-            names(network, &unfollowed)
+            names(network, &beyond)
         ));
     }
     for link in those(&|link| cycle(link) == 0.0) {
@@ -73,7 +81,10 @@ pub(super) fn for_overload(
         .fold(1.0, f64::max);
     fixes
         .push(format!("make every deadline {:.2} times as long", (stretch * 100.0).ceil() / 100.0));
-    fixes.extend(more_cells(network, load));
+    // More places make a longer beacon, which a weak node loses more often.
+    let weak_node =
+        network.sensors.iter().zip(links).any(|(one, link)| one.remote && link.service < 0.999);
+    fixes.extend(more_cells(network, load).filter(|_| !weak_node));
     if !network.shape.adaptive
         && config.set("frame.rates=adaptive").is_ok_and(|one| overload(&one).is_none())
     {

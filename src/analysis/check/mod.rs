@@ -73,9 +73,11 @@ fn is_certified(config: &Config, network: &Network, admission: &Admission) -> bo
     let as_certified = |link: usize| {
         let blocked = config.wiring[link].min_snr_db.is_none()
             && blockage::uncovered_ms(config, network, admission, link).is_some();
-        !blocked && load::followed(config, link) == 1.0
+        !blocked && load::followed(config, link) == 1.0 && !config.wiring[link].clips
     };
-    admission.is_certified() && (0..network.sensors.len()).all(as_certified)
+    admission.is_certified()
+        && !load::crowds_bladerf(config)
+        && (0..network.sensors.len()).all(as_certified)
 }
 
 /// Asks what the verdict would be if one sensor were different.

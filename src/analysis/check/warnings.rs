@@ -52,6 +52,9 @@ fn of_link(config: &Config, admission: &Admission, link: usize) -> Vec<String> {
             100.0 * (1.0 - wiring.trial.delivered)
         )];
     }
+    if wiring.clips {
+        all.push("it is so strong that the receivers clip; lower its snr_db to 55".into());
+    }
     if !admission.clean[link] {
         let rate = if sensor.remote {
             sensor.slowest.max(network.layout.beacon_rate)
@@ -156,6 +159,9 @@ fn of_network(config: &Config, admission: &Admission) -> Vec<String> {
             }),
         (needed > room).then(|| {
             format!("the slot has room for {room} guard samples, and the jitter needs {needed}: bursts may overlap")
+        }),
+        load::crowds_bladerf(config).then(|| {
+            "a bladeRF needs 2,100 idle samples after the frame, or drops frames; try fewer frame.cells".into()
         }),
         held_back.then(|| {
             format!(

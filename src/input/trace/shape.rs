@@ -183,10 +183,12 @@ fn find_only(head: &[String]) -> Result<Shape, String> {
     let filled = |fields: &[String]| fields.iter().filter(|field| !field.is_empty()).count();
     let names = header_above(head, skipped_lines, delimiter);
     let first = head.get(skipped_lines).map(|line| fields(line, delimiter)).unwrap_or_default();
-    if filled(&names) > 1 && filled(&first) > 1 {
+    // pandas leaves its index without a name.
+    let indexed = names.len() > 1 && names[0].is_empty();
+    if (filled(&names) > 1 || indexed) && filled(&first) > 1 {
         return Err(format!(
             "has several columns ({}); choose one, such as column = \"{}\"",
-            listed(names.iter().map(String::as_str)),
+            listed(names.iter().map(|name| if name.is_empty() { "an index" } else { name })),
             brief(names.last().map_or("", String::as_str))
         ));
     }

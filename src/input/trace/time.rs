@@ -31,6 +31,7 @@ const UNIX_TIMES: std::ops::Range<f64> = 1e9..4e9;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum TimeUnit {
+    Min,
     S,
     Ms,
     Us,
@@ -42,6 +43,7 @@ pub(crate) enum TimeUnit {
 impl TimeUnit {
     pub(super) fn named(name: &str) -> Option<Self> {
         match name.strip_prefix("in").unwrap_or(name) {
+            "min" | "mins" | "minutes" => Some(Self::Min),
             "s" | "sec" | "secs" | "seconds" => Some(Self::S),
             "ms" | "msec" | "millis" | "milliseconds" => Some(Self::Ms),
             "us" | "µs" | "μs" | "usec" | "micros" | "microseconds" => Some(Self::Us),
@@ -52,6 +54,7 @@ impl TimeUnit {
 
     fn seconds(self) -> f64 {
         match self {
+            Self::Min => 60.0,
             Self::S | Self::Dates => 1.0,
             Self::Ms => 1e-3,
             Self::Us => 1e-6,
@@ -83,6 +86,8 @@ pub(super) struct Clock {
     trouble: Option<String>,
     seconds: Vec<f64>,
     origin: Option<f64>,
+    /// The last time that was written as a whole number.
+    whole: Option<f64>,
     /// Each date, with the first row that has it.
     dates: Vec<(usize, String)>,
     clock_format: usize,
@@ -97,6 +102,8 @@ fn time_name(name: &str) -> Option<(usize, Option<TimeUnit>)> {
         "" | "utc" => (!stem.is_empty()).then_some((rank, None)),
         // A column called `s` may be anything.
         unit if stem.is_empty() && unit.len() < 3 => None,
+        // So may `min` and `t_min`.
+        "min" | "mins" if stem.len() < 3 => None,
         unit => Some((rank, Some(TimeUnit::named(unit)?))),
     })
 }
@@ -169,8 +176,10 @@ impl Clock {
             return Ok(());
         }
         self.unit = self.unit.or(written_unit).or_else(|| TimeUnit::shown_by(field));
+        let grouped = value.is_some_and(|value| self.has_thousands_mark(field, value));
         let seconds = match self.unit {
             None => None,
+            Some(_) if grouped => None,
             Some(TimeUnit::Dates) => self.stamp(field, record),
             Some(unit) => (value
                 .filter(|value| value.abs() < 1e20 && written_unit.is_none_or(|own| own == unit)))
@@ -185,6 +194,9 @@ impl Clock {
                 "the unit of {} cannot be told; give time_unit = \"s\", \"ms\", \"us\" or \"ns\"",
                 self.name
             ),
+            Some(_) if grouped => {
+                format!("`{}` seems to have a thousands mark; save the times without", brief(field))
+            }
             Some(_) => {
                 format!("`{}` is not a time, such as 1.5 or 2025-01-31 12:00:00", brief(field))
             }
@@ -195,6 +207,17 @@ impl Clock {
         let place = self.unit.map_or_else(String::new, |_| format!("line {line}: "));
         (self.running, self.trouble) = (false, Some(place + &cause));
         Ok(())
+    }
+
+    /// Whether the point or comma in `field`, after times without one, cannot be a decimal mark.
+    fn has_thousands_mark(&mut self, field: &str, value: f64) -> bool {
+        let Some(mark) = field.bytes().rposition(|byte| matches!(byte, b'.' | b',')) else {
+            self.whole = Some(value);
+            return false;
+        };
+        let digits = &field[mark + 1..];
+        digits.len() == 3
+            && self.whole.is_some_and(|whole| digits == "000" || whole > 100.0 * value)
     }
 
     /// The time of day. Dates are put in at the end, when all of them can show their format.
