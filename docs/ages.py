@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-r"""Draws docs/ages.svg from two runs of a cell whose first sensor is blocked now and then.
+r"""Draws docs/ages.svg from two runs of a network whose first sensor is blocked now and then.
 
 freshair run configs/cells/blocked.toml --clock virtual --out runs/freshair
 freshair run configs/cells/blocked.toml --clock virtual --out runs/paper \

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
 use super::folder::{MANIFEST, SLOTS, SUMMARY};
 use super::{FORMAT, Manifest, Summary};
@@ -99,6 +100,10 @@ impl RunLog {
             .validate()
             .map_err(|cause| ConfigError::new(folder.join(MANIFEST).display(), cause))?;
         let summary: Option<Summary> = read_json(&folder.join(SUMMARY))?;
+        if summary.as_ref().is_some_and(has_impossible_count) {
+            let cause = "it is damaged: a count is more than any run could reach";
+            return Err(ConfigError::new(folder.join(SUMMARY).display(), cause));
+        }
         let path = folder.join(SLOTS);
         let unreadable = |error: &dyn std::error::Error| {
             ConfigError::new(path.display(), format!("cannot read it: {error}"))
@@ -158,6 +163,18 @@ impl RunLog {
         let place = format!("{}{line}", self.folder.join(SLOTS).display());
         ConfigError::new(place, format!("{cause}. Use the file as the run wrote it"))
     }
+}
+
+/// Whether any count is so large that adding a thousand such could overflow.
+fn has_impossible_count(summary: &Summary) -> bool {
+    fn is_huge(value: &Value) -> bool {
+        match value {
+            Value::Array(all) => all.iter().any(is_huge),
+            Value::Object(all) => all.iter().any(|(key, one)| key != "seed" && is_huge(one)),
+            _ => value.as_u64().is_some_and(|count| count > 1 << 53),
+        }
+    }
+    serde_json::to_value(summary).is_ok_and(|all| is_huge(&all))
 }
 
 fn is_whole(summary: Option<&Summary>) -> bool {

@@ -105,6 +105,10 @@ fn a_summary_with_any_one_count_changed_fails() {
             "{key}"
         );
     }
+    let mut summary: Value = serde_json::from_str(&bench.read("run0/summary.json")).unwrap();
+    summary["measured"]["misses"] = u64::MAX.into();
+    bench.write("run0/summary.json", summary.to_string());
+    bench.freshair(&["report", "run0", "--out", "page.html"]).expect(2).says(&["damaged"]);
     bench.write("run0/manifest.json", r#"{ "format": 99 }"#);
     bench.freshair(&["audit", "run0"]).expect(2).says(&["manifest.json", "upgrade freshair"]);
     bench.freshair(&["audit", "nowhere"]).expect(2).says(&["nowhere", "manifest.json"]);

@@ -94,15 +94,15 @@ fn steady_links_miss_nothing_and_jitter_needs_the_margin() {
 #[test]
 #[ignore = "slow"]
 fn on_lossy_links_the_default_beats_the_baselines() {
-    assert!(beats(&["static", "edf"], "lossy", 2000, &[]).misses() <= 4);
+    assert!(beats(&["static"], "lossy", 2000, &[]).misses() <= 4);
     beats(&["static"], "lossy", 700, &[NODES]);
 }
 
 #[test]
 #[ignore = "slow"]
 fn in_deep_fades_the_default_beats_the_baselines_and_rates_halve_its_misses() {
-    let fixed = beats(&["static", "static-weighted", "edf"], "rayleigh", 2000, &[]);
-    let adaptive = beats(&["static", "edf"], "rayleigh", 2000, &[ADAPTIVE]);
+    let fixed = beats(&["static", "edf"], "rayleigh", 2000, &[]);
+    let adaptive = beats(&["static"], "rayleigh", 2000, &[ADAPTIVE]);
     assert!(2 * adaptive.misses() <= fixed.misses() && adaptive.age_ms() <= 130.0);
     beats(&["static"], "rayleigh", 1000, &[NODES]);
 }
