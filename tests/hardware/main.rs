@@ -9,6 +9,7 @@ mod calibrate;
 mod ending;
 mod faults;
 mod manners;
+mod nodes;
 mod opening;
 mod profiles;
 mod witness;

@@ -8,6 +8,8 @@ mod configure;
 pub(crate) mod driver;
 mod error;
 pub(crate) mod family;
+#[cfg(any(test, feature = "soapy"))]
+pub(crate) mod flood;
 mod keeper;
 mod list;
 mod monitor;

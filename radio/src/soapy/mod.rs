@@ -5,7 +5,6 @@ mod control;
 mod driver;
 #[allow(unsafe_code)]
 mod process;
-mod repeats;
 #[allow(unsafe_code)]
 mod shim;
 

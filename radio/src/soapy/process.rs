@@ -1,7 +1,7 @@
 //! The boundary with `shim/process.cpp`: drivers' logs, and their crashes.
 
-use super::repeats::{Repeats, Verdict, Weight};
 use super::shim::string;
+use crate::device::flood::{Repeats, Verdict, Weight};
 use crate::device::lock;
 use std::ffi::{c_char, c_int};
 use std::panic::catch_unwind;

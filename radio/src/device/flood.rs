@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 const PERIOD: Duration = Duration::from_secs(60);
 
 /// Each has a share of its own, so that chatter cannot crowd an error out.
-#[derive(Clone, Copy)]
-pub(super) enum Weight {
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Weight {
     Trouble,
     News,
     Debug,
@@ -26,14 +26,14 @@ impl Weight {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     Show,
     ShowLast,
     Drop,
 }
 
 #[derive(Default)]
-pub(super) struct Repeats {
+pub(crate) struct Repeats {
     since: Option<Instant>,
     kinds: HashMap<u64, usize>,
     /// By weight.
@@ -75,5 +75,13 @@ mod tests {
         assert_eq!(shown(&mut (0..10_000).map(|n| format!("transfer {n} failed")), now), 3);
         assert_eq!(shown(&mut (1..200).map(|n| "x".repeat(n)), now), 27);
         assert_eq!(shown(&mut (0..9).map(|n| format!("transfer {n} failed")), now + PERIOD), 3);
+        let mut chatter = |weight| {
+            (0..200)
+                .filter(|_| {
+                    repeats.judge(&format!("{weight:?}"), weight, now + PERIOD) != Verdict::Drop
+                })
+                .count()
+        };
+        assert_eq!((chatter(Weight::News), chatter(Weight::Debug)), (3, 100));
     }
 }
