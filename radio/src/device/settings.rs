@@ -93,6 +93,12 @@ impl Settings {
         }
     }
 
+    /// The samples that this radio needs between the end of one burst and the start of the next,
+    /// as far as can be told without opening it.
+    pub fn idle_samples(&self) -> usize {
+        super::family::Family::expected(self).idle_samples
+    }
+
     pub(super) fn channel(&self, channel: usize) -> ChannelSettings {
         let own = if channel == 0 { ChannelSettings::default() } else { self.second.clone() };
         ChannelSettings {

@@ -1,8 +1,5 @@
 //! The share of the air that a network needs on average.
 
-use freshair_radio::device;
-use freshair_radio::mock::Profile;
-
 use crate::config::Config;
 use crate::controller::admission::{best_rate, success_at};
 use crate::frame::Network;
@@ -45,18 +42,12 @@ pub(super) fn followed(config: &Config, link: usize) -> f64 {
     if is_out_of_range(config, link) { 0.0 } else { config.wiring[link].trial.delivered }
 }
 
-/// Whether the frame's end leaves too little of the slot for a bladeRF to fill up its last buffer.
+/// Whether the frame's end leaves less of the slot than the radio needs idle, as a bladeRF does.
 pub(super) fn crowds_bladerf(config: &Config) -> bool {
-    const BUFFER_SAMPLES: usize = 2100;
-    let (radio, layout) = (&config.radio, &config.network.layout);
-    let bladerf = match device::is_mock(&radio.device) {
-        true => radio.mock.profile == Profile::BladeRf,
-        false => radio.device.to_lowercase().contains("bladerf"),
-    };
-    let local = config.network.sensors.iter().any(|sensor| !sensor.remote);
-    bladerf
-        && local
-        && layout.least_samples() - layout.ranging_window() + BUFFER_SAMPLES > layout.slot_samples
+    let layout = &config.network.layout;
+    let frame_end = layout.least_samples() - layout.ranging_window();
+    config.network.sensors.iter().any(|sensor| !sensor.remote)
+        && config.radio.idle_samples() > layout.slot_samples.saturating_sub(frame_end)
 }
 
 /// Whether `link`'s node is too far away for its pilot to fall in the ranging window.

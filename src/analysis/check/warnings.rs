@@ -161,7 +161,10 @@ fn of_network(config: &Config, admission: &Admission) -> Vec<String> {
             format!("the slot has room for {room} guard samples, and the jitter needs {needed}: bursts may overlap")
         }),
         load::crowds_bladerf(config).then(|| {
-            "a bladeRF needs 2,100 idle samples after the frame, or drops frames; try fewer frame.cells".into()
+            format!(
+                "the radio needs {} idle samples after the frame, or drops frames; try fewer frame.cells",
+                config.radio.idle_samples()
+            )
         }),
         held_back.then(|| {
             format!(

@@ -13,6 +13,8 @@ pub(super) fn recognise(name: &str, settings: &Settings) -> Option<Family> {
     name.contains("bladerf").then(|| Family {
         stream_defaults: &STREAM_DEFAULTS[..if settings.antennas > 1 { 4 } else { 3 }],
         own_padding: buffer.unwrap_or(2048),
+        // Its padding to the end of a buffer, and a little more.
+        idle_samples: 2100,
         // Setting the time zeroes the counter that queued bursts are waiting for.
         flushes_by_time: false,
         ..Family::PLAIN

@@ -5,7 +5,7 @@ mod lime;
 mod usrp;
 
 use super::driver::{Description, Direction};
-use super::{DeviceError, Settings, argument};
+use super::{DeviceError, Settings, argument, is_mock};
 use std::time::Duration;
 
 #[cfg(feature = "soapy")]
@@ -31,6 +31,8 @@ pub(super) struct Family {
     pub least_last_packet: usize,
     /// The driver itself ends a burst with up to this many zeros.
     pub own_padding: usize,
+    /// A burst is dropped if it starts within this many samples of the end of the last.
+    pub idle_samples: usize,
     /// Whether the transmit stream must be made anew to be restarted.
     pub renews_transmitter: bool,
     /// Whether queued bursts are got rid of by setting the time past them, and not by a restart.
@@ -63,6 +65,7 @@ impl Family {
         packet: None,
         least_last_packet: 1,
         own_padding: 0,
+        idle_samples: 0,
         renews_transmitter: true,
         flushes_by_time: true,
         repeats_reports: false,
@@ -73,7 +76,19 @@ impl Family {
 
     /// The device's own keys tell, since they come through SoapyRemote and the mock too.
     pub fn of(description: &Description, settings: &Settings) -> Self {
-        let name = format!("{} {}", description.driver, description.hardware).to_lowercase();
+        Self::named(&format!("{} {}", description.driver, description.hardware), settings)
+    }
+
+    /// As far as `settings` tell, before the radio is open.
+    pub fn expected(settings: &Settings) -> Self {
+        match is_mock(&settings.device) {
+            true => Self::named(&format!("{:?}", settings.mock.profile), settings),
+            false => Self::named(&settings.device, settings),
+        }
+    }
+
+    fn named(name: &str, settings: &Settings) -> Self {
+        let name = name.to_lowercase();
         [lime::recognise, bladerf::recognise, usrp::recognise]
             .iter()
             .find_map(|recognise| recognise(&name, settings))
