@@ -3,6 +3,8 @@
 // Each test binary uses its own part of this.
 #![allow(dead_code)]
 
+pub mod policies;
+
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
@@ -93,6 +95,15 @@ impl Bench {
         ended.expect(0);
         self.freshair(&["audit".as_ref(), out.as_os_str()]).expect(0);
         Folder::open(&out)
+    }
+
+    /// Records a run of `cell.toml` on the virtual clock in `out`, with each of `sets` as a `--set`.
+    pub fn record(&self, slots: u64, sets: &[&str]) {
+        let slots = slots.to_string();
+        let mut args = vec!["run", "cell.toml", "--clock", "virtual", "--slots", &slots];
+        args.extend(["--record", "--out", "out"]);
+        args.extend(sets.iter().flat_map(|set| ["--set", set]));
+        self.freshair(&args).expect(0);
     }
 
     /// What `check --json` says of the config file `config`, with each of `sets` as a `--set`.

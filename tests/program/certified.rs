@@ -8,6 +8,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
+use crate::common::policies::POLICIES;
 use crate::common::{Bench, Folder};
 
 /// Always wants the last sensor.
@@ -46,18 +47,6 @@ fn outages_of_50_ms_cost_nothing_at_any_phase() {
 /// A config of random pipeline, update sizes, policy, nodes, slow sensors and coupling, on clean links.
 fn random_config(random: &mut Xoshiro256PlusPlus) -> String {
     let mut pick = |choices: &[&'static str]| choices[random.random_range(0..choices.len())];
-    let policies = [
-        "oco",
-        "best-safe",
-        "max-weight",
-        "whittle",
-        "virtual-queue",
-        "max-deficit",
-        "round-robin",
-        "static",
-        "edf",
-        "static-weighted",
-    ];
     let mut text = format!(
         "[frame]\ncells = {}\nlead_ms = {}\ncompute_ms = {}\nrates = '{}'\n\
          [scheduler]\npolicy = '{}'\nshield = {}\nfallback = '{}'\n",
@@ -65,7 +54,7 @@ fn random_config(random: &mut Xoshiro256PlusPlus) -> String {
         pick(&["1", "5", "15"]),
         pick(&["1", "2", "20"]),
         pick(&["fixed", "adaptive"]),
-        pick(&policies),
+        pick(&POLICIES),
         pick(&["true", "true", "false"]),
         pick(&["isolate", "minimax"]),
     );

@@ -83,29 +83,76 @@ fn a_blockage_is_certified_only_if_the_sensor_rides_it_out() {
 }
 
 #[test]
-fn an_overloaded_network_exits_with_3_says_what_would_fix_it_and_still_runs() {
-    let tight = ["sensor.a.deadline_ms=30", "sensor.b.deadline_ms=40", "sensor.c.deadline_ms=50"];
-    let all = check(&tight, 3);
-    assert_eq!(all["verdict"], "overloaded");
-    let fixes = all["fixes"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .filter_map(|fix| fix.as_str()?.strip_prefix("give a "));
-    let fixes: Vec<String> =
-        fixes.map(|fix| format!("sensor.a.{}", fix.replace(' ', ""))).collect();
-    assert_eq!(fixes.len(), 2, "{all}");
-    for fix in &fixes {
-        check(&[&tight[..], &[fix]].concat(), 0);
+fn a_blockage_does_not_count_on_a_link_that_another_stands_in_for() {
+    let blocked = ["sensor.d.channel={ snr_db = 2, blocked_ms = [[100, 900]] }"];
+    assert!(check(&blocked, 0)["warnings"].to_string().contains("it is blocked for 800 ms"));
+    let refreshed = [blocked[0], "sensor.a.refreshes=['d']"];
+    let all = check(&refreshed, 0);
+    assert!(
+        all["verdict"] == "certified" && !all["warnings"].to_string().contains("blocked"),
+        "{all}"
+    );
+    assert_eq!(Bench::new().run(STEADY, 100, &refreshed).count("measured.misses"), 0);
+    let both = [&refreshed[..], &["sensor.a.channel.blocked_ms=[[100, 900]]"]].concat();
+    assert_eq!(check(&both, 0)["verdict"], "likely");
+}
+
+const TIGHT: [&str; 3] =
+    ["sensor.a.deadline_ms=30", "sensor.b.deadline_ms=40", "sensor.c.deadline_ms=50"];
+
+/// The changes that a user would make on reading `fix`, for a network whose `check` gave `all`.
+fn follow(fix: &str, all: &Value) -> Vec<String> {
+    let each = |key: &str, times: f64| {
+        let sensors = all["sensors"].as_array().unwrap().iter();
+        let set = |one: &Value| {
+            format!(
+                "sensor.{}.{key}={}",
+                one["name"].as_str().unwrap(),
+                times * one[key].as_f64().unwrap()
+            )
+        };
+        sensors.map(set).collect::<Vec<_>>()
+    };
+    match fix.split([' ', ',']).collect::<Vec<_>>()[..] {
+        ["give", name, key, "=", value] => vec![format!("sensor.{name}.{key}={value}")],
+        ["make", "every", "deadline", times, ..] => each("deadline_ms", times.parse().unwrap()),
+        ["set", key, "=", value] => vec![format!("{key}={value}")],
+        ["set", "frame.cells", "=", cells, ..] => {
+            [each("update_cells", 1.0), vec![format!("frame.cells={cells}")]].concat()
+        }
+        ["raise", "the", "SNR", "of", name, "to", db, ..] => {
+            vec![format!("sensor.{name}.channel.snr_db={db}")]
+        }
+        ["raise", "frame.ranging_samples", ..] => vec!["frame.ranging_samples=1900".into()],
+        _ => panic!("how does one {fix}?"),
     }
+}
+
+#[test]
+fn each_fix_for_an_overload_cures_it_by_itself() {
+    let weak_node = [&TIGHT[..], &["sensor.d.remote=true", "sensor.d.channel.snr_db=2"]].concat();
+    // A weak node is not offered more places, since it would lose their longer beacon.
+    for (sets, count) in [
+        (&TIGHT[..], 5),
+        (&weak_node, 4),
+        (&["sensor.b.channel.snr_db=-10"], 1),
+        (&["sensor.a.remote=true", "sensor.a.channel.delay_samples=900"], 1),
+    ] {
+        let all = check(sets, 3);
+        let fixes = all["fixes"].as_array().unwrap();
+        assert!(fixes.len() == count && all["load"].is_number(), "{all}");
+        for fix in fixes {
+            let changes = follow(fix.as_str().unwrap(), &all);
+            let changes: Vec<&str> = changes.iter().map(String::as_str).collect();
+            check(&[sets, &changes].concat(), 0);
+        }
+    }
+}
+
+#[test]
+fn an_overloaded_network_exits_with_3_and_still_runs() {
+    assert_eq!(check(&TIGHT, 3)["verdict"], "overloaded");
     let bench = Bench::new();
     bench.write("cell.toml", STEADY);
-    bench.try_run("cell.toml", 20, &tight).0.expect(0).says(&["overloaded"]);
-
-    let dead = check(&["sensor.b.channel.snr_db=-10"], 3);
-    assert!(
-        dead["load"].is_number()
-            && dead["fixes"][0].as_str().unwrap().contains("raise the SNR of b"),
-        "{dead}"
-    );
+    bench.try_run("cell.toml", 20, &TIGHT).0.expect(0).says(&["overloaded"]);
 }

@@ -136,6 +136,7 @@ fn a_node_with_another_key_or_none_is_named_at_both_ends_and_the_right_one_joins
     assert!(wrong.wait().expect(0).says(&["tag does not hold"]).stdout.contains(" 0 bursts sent"));
     let none =
         bench.freshair(&["node", "keyless.toml", "--sensor", "far", "--slots", "40"]).expect(0);
+    let none = none.says(&["`far` finds beacons, and can decode none", "frame.key_file"]);
     assert!(
         none.stdout.contains(" 0 bursts sent") && !none.stdout.contains("heard no beacon"),
         "{none:?}"
@@ -216,19 +217,7 @@ fn a_recording_of_an_earlier_run_is_no_more_than_a_jammer() {
     let bench = Bench::new();
     bench.write("cell.toml", KEYED);
     bench.write("lab.key", std::fs::read(in_repository("tests/formats/2/sample.key")).unwrap());
-    bench
-        .freshair(&[
-            "run",
-            "cell.toml",
-            "--clock",
-            "virtual",
-            "--slots",
-            "60",
-            "--record",
-            "--out",
-            "out",
-        ])
-        .expect(0);
+    bench.record(60, &[]);
     // The node's link is cut, so that whatever is delivered then can only be the recording's.
     let (cut, when) = (
         "sensor.a.channel.blocked_ms=[[200, 1400]]",

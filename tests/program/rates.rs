@@ -60,19 +60,7 @@ fn every_pinned_rate_is_delivered_and_replayed_with_or_without_the_recording_s_n
     };
     let bench = Bench::new();
     bench.write("cell.toml", [0.125, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 4.5].map(sensor).concat());
-    bench
-        .freshair(&[
-            "run",
-            "cell.toml",
-            "--clock",
-            "virtual",
-            "--slots",
-            "40",
-            "--record",
-            "--out",
-            "out",
-        ])
-        .expect(0);
+    bench.record(40, &[]);
     let run = crate::common::Folder::open(&bench.path("out"));
     assert!(
         run.rows

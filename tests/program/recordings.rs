@@ -9,19 +9,7 @@ use crate::common::{Bench, STEADY, shared};
 /// Records a run in `out`, and returns its delivered cells as `slot,sensor,index,sample_time`.
 fn record(bench: &Bench, config: &str) -> Vec<String> {
     bench.write("cell.toml", config);
-    bench
-        .freshair(&[
-            "run",
-            "cell.toml",
-            "--clock",
-            "virtual",
-            "--slots",
-            "40",
-            "--record",
-            "--out",
-            "out",
-        ])
-        .expect(0);
+    bench.record(40, &[]);
     let mut log = csv::Reader::from_path(bench.path("out/slots.csv")).unwrap();
     let rows = log.deserialize::<std::collections::HashMap<String, String>>().map(Result::unwrap);
     let cells = rows.flat_map(|row| {

@@ -1,5 +1,6 @@
 //! The main job.
 
+use crate::common::policies::POLICIES;
 use crate::common::{Bench, Folder, STEADY, eventually, in_repository, mean, read_rows};
 
 #[test]
@@ -80,16 +81,7 @@ fn the_bound_holds_in_fading_and_is_tight_on_the_waterfall() {
 #[test]
 fn every_policy_runs_with_and_without_the_shield() {
     let bench = Bench::new();
-    for policy in [
-        "oco",
-        "best-safe",
-        "max-weight",
-        "whittle",
-        "virtual-queue",
-        "max-deficit",
-        "round-robin",
-        "static",
-    ] {
+    for policy in POLICIES {
         let policy = format!("scheduler.policy={policy}");
         let shielded = bench.run(STEADY, 100, &[&policy]);
         assert_eq!(

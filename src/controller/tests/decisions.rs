@@ -10,18 +10,7 @@ use crate::controller::admission::Admission;
 use crate::frame::Network;
 use crate::scheduler::Status;
 
-const POLICIES: [&str; 10] = [
-    "oco",
-    "best-safe",
-    "max-weight",
-    "whittle",
-    "virtual-queue",
-    "max-deficit",
-    "round-robin",
-    "static",
-    "edf",
-    "static-weighted",
-];
+include!("../../../tests/common/policies.rs");
 
 /// A network of random size, updates, coupling and rules.
 fn random_network(random: &mut Xoshiro256PlusPlus) -> Network {

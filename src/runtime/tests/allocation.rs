@@ -12,6 +12,8 @@ use crate::runtime::air;
 use crate::runtime::engine::{Arrival, Engine, Ports};
 use crate::runtime::frame::{Frame, Submitter};
 
+include!("../../../tests/common/policies.rs");
+
 /// Fading, an outage, a lossy link and jitter, so that every path of a turn is taken.
 const TROUBLED: &str = r#"
 sensor = [
@@ -68,19 +70,7 @@ fn allocations_in_turns(config: &Config) -> u64 {
 
 #[test]
 fn decode_control_and_modulate_never_allocate() {
-    let policies = [
-        "oco",
-        "best-safe",
-        "max-weight",
-        "whittle",
-        "virtual-queue",
-        "max-deficit",
-        "round-robin",
-        "static",
-        "edf",
-        "static-weighted",
-    ];
-    for (index, policy) in policies.iter().enumerate() {
+    for (index, policy) in POLICIES.iter().enumerate() {
         for coupling in ["[]", "['c']"] {
             let fallback = ["isolate", "minimax"][index / 2 % 2];
             let changes = [
