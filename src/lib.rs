@@ -5,7 +5,7 @@
 //! # A policy of your own, on the mock radio
 //!
 //! This one gives the whole slot to the oldest item. The shield and the age guard keep the others'
-//! deadlines for it.
+//! deadlines for it. For one that may be slow, see [`Run::slow_policy`].
 //!
 //! ```
 //! use freshair::scheduler::{Policy, Situation};
@@ -39,6 +39,8 @@
 //! ```
 
 mod analysis;
+#[doc(hidden)]
+pub mod bindings;
 mod cli;
 mod config;
 mod controller;

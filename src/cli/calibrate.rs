@@ -1,5 +1,6 @@
 //! `freshair calibrate`.
 
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -42,7 +43,7 @@ pub(super) struct CalibrateArgs {
     overrides: Overrides,
 }
 
-pub(super) fn calibrate(args: &CalibrateArgs) -> Outcome {
+pub(super) fn calibrate(args: &CalibrateArgs, words: &[OsString]) -> Outcome {
     let config = Config::load_uncalibrated(&args.config, &args.overrides.assignments)?;
     let (stop, file) = (stop_flag()?, args.out.display());
     // A path that will not do is refused before anything is transmitted.
@@ -59,7 +60,7 @@ pub(super) fn calibrate(args: &CalibrateArgs) -> Outcome {
     })?;
 
     exit_if_driver_is_lost();
-    let profile = calibrate::calibrate(&config, args.clock.into(), command_line(), &stop)?;
+    let profile = calibrate::calibrate(&config, args.clock.into(), command_line(words), &stop)?;
     let text = toml::to_string(&profile).map_err(io::Error::other);
     text.and_then(|text| write_new(&args.out, &text))
         .map_err(|error| RunError::Failed(format!("could not write {file}: {error}")))?;
@@ -84,8 +85,8 @@ fn write_new(path: &Path, text: &str) -> io::Result<()> {
 }
 
 /// This command, as a shell would take it again.
-fn command_line() -> String {
-    let words = std::env::args_os().skip(1).map(|word| {
+fn command_line(words: &[OsString]) -> String {
+    let words = words.iter().skip(1).map(|word| {
         let word = word.to_string_lossy();
         let plain = word.chars().all(|c| c.is_alphanumeric() || "-_./=,:+".contains(c));
         if plain { format!(" {word}") } else { format!(" '{}'", word.replace('\'', "'\\''")) }

@@ -3,21 +3,14 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use serde_json::{Value, json};
 
 use super::args::Overrides;
 use super::output::{Exit, Outcome, print};
-use super::table::Table;
-use super::traces;
-use crate::analysis::check::{Assessment, overload};
-use crate::config::Config;
-use crate::frame::{Layout, Network};
+use super::table::{Table, printable};
+use crate::analysis::check::findings::{Findings, frame_parts, timing_parts};
+use crate::analysis::check::{Assessment, traces};
+use crate::frame::Network;
 use crate::scheduler::admission::Verdict;
-
-/// The version of the JSON output.
-const FORMAT: u32 = 1;
-/// The load that it gives for a network with a link that delivers nothing.
-const DEAD_LOAD: f64 = 1e9;
 
 #[derive(Args)]
 #[command(
@@ -35,88 +28,20 @@ pub(super) struct CheckArgs {
 
 pub(super) fn check(args: &CheckArgs) -> Outcome {
     let config = args.overrides.load(&args.config)?;
-    crate::runtime::air::check_mock(&config)?;
-    config.require_key()?;
-    let (network, mut assessment) = (&config.network, Assessment::of(&config));
-    assessment.warnings.splice(..0, traces::warnings(&config));
-    let needed = Layout::guard_needed(assessment.jitter_samples);
-    let guard = needed.min(network.layout.widest_guard());
+    let findings = Findings::of(&config)?;
+    let (network, Findings { assessment, guard, .. }) = (&config.network, &findings);
     print(&match args.json {
-        true => format!("{:#}\n", as_json(&config, guard, &assessment)),
+        true => format!("{:#}\n", findings.as_json()),
         false => format!(
             "{}{}{}\n{}\n{}",
-            traces::describe(&config),
+            traces::lines(&config).map(|line| printable(&line) + "\n").collect::<String>(),
             if config.traces.is_empty() { "" } else { "\n" },
-            frame_table(network, guard),
+            frame_table(network, *guard),
             timing_table(network),
-            admission_text(network, &assessment)
+            admission_text(network, assessment)
         ),
     })?;
     Ok(if assessment.verdict == Verdict::Overloaded { Exit::NegativeVerdict } else { Exit::Done })
-}
-
-pub(super) fn warn_if_overloaded(config: &Config) {
-    if let Some(load) = overload(config) {
-        tracing::warn!(
-            "the network is overloaded (load {load:.2}), so deadlines will be missed; `freshair check` says what would fix it"
-        );
-    }
-}
-
-/// The parts of a slot, as their JSON key, their description and their samples.
-fn frame_parts(layout: &Layout, guard: usize) -> [(&'static str, String, usize); 8] {
-    let Layout { sensors, cells, cell_bytes, .. } = *layout;
-    let (pilots, guards) = (sensors * layout.pilot_samples(), (sensors + 1) * guard);
-    let beacon = if layout.graded {
-        format!("beacon, at rate {}", layout.beacon_rate)
-    } else {
-        "beacon".into()
-    };
-    let used =
-        layout.beacon_samples + pilots + layout.data_samples() + guards + layout.ranging_window();
-    [
-        ("beacon_samples", beacon, layout.beacon_samples - layout.command_samples),
-        ("command_samples", "commands".into(), layout.command_samples),
-        ("pilot_samples", format!("{sensors} pilots"), pilots),
-        (
-            "data_samples",
-            format!("{cells} places for cells of {cell_bytes} bytes"),
-            layout.data_samples(),
-        ),
-        ("guard_samples", format!("{} guard times", sensors + 1), guards),
-        ("ranging_samples", "ranging window".into(), layout.ranging_window()),
-        ("idle_samples", "idle".into(), layout.slot_samples - used),
-        ("slot_samples", "slot".into(), layout.slot_samples),
-    ]
-}
-
-/// The delays, as their JSON key, their description and their milliseconds.
-fn timing_parts(network: &Network) -> [(&'static str, &'static str, f64); 4] {
-    let Network { layout, pipeline, .. } = network;
-    [
-        ("lead_ms", "transmit lead", pipeline.lead_samples),
-        ("receive_latency_ms", "receive latency allowed", pipeline.receive_samples),
-        ("compute_ms", "computing allowed", pipeline.compute_samples),
-        ("budget_ms", "budget, from a slot's end to its answer", pipeline.budget_samples(layout)),
-    ]
-    .map(|(key, what, samples)| (key, what, layout.milliseconds(samples as i64)))
-}
-
-fn as_json(config: &Config, guard: usize, assessment: &Assessment) -> Value {
-    let (network, mut all) = (&config.network, json!(assessment));
-    all["traces"] = json!(config.traces);
-    all["format"] = FORMAT.into();
-    // JSON has no infinity, and a script will compare this with 1.
-    all["load"] = assessment.load.min(DEAD_LOAD).into();
-    all["frame"] = frame_parts(&network.layout, guard)
-        .into_iter()
-        .map(|(key, _, samples)| (key, samples))
-        .collect();
-    all["frame"]["places"] = network.layout.cells.into();
-    all["frame"]["beacon_rate"] = network.layout.beacon_rate.value().into();
-    all["timing"] = timing_parts(network).into_iter().map(|(key, _, ms)| (key, ms)).collect();
-    all["timing"]["feedback_delay_slots"] = network.pipeline.feedback_delay().into();
-    all
 }
 
 fn frame_table(network: &Network, guard: usize) -> Table {
@@ -194,7 +119,8 @@ fn admission_text(network: &Network, assessment: &Assessment) -> String {
         Verdict::Certified => format!(
             "certified, at a load of {load:.3}. No deadline is missed, whatever the policy does, while\n\
              each link keeps the SNR that it is held to, no burst arrives more than {jitter_samples} \
-             samples off,\nand any outage or late slot stays within the sensor's outage_ms."
+             sample{} off,\nand any outage or late slot stays within the sensor's outage_ms.",
+            if *jitter_samples == 1.0 { "" } else { "s" }
         ),
         Verdict::Likely => format!(
             "likely, at a load of {load:.3}. The airtime is enough on average, but deadlines are not\n\

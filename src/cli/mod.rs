@@ -21,8 +21,8 @@ mod signals;
 mod study;
 mod sweep;
 mod table;
-mod traces;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -92,7 +92,12 @@ enum Command {
 
 /// The `freshair` program.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    ExitCode::from(main_with(&std::env::args_os().collect::<Vec<_>>()))
+}
+
+/// The program, for these words of a command line. Returns its exit status, or ends the process.
+pub fn main_with(words: &[OsString]) -> u8 {
+    let cli = Cli::parse_from(words);
     freshair_radio::device::prepare_process(cli.verbose);
     // A limit on the size of files must fail a write, as a full disk does, and not kill the process.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
@@ -107,7 +112,7 @@ pub fn main() -> ExitCode {
         Command::Init(args) => init::init(&args),
         Command::Keygen(args) => keygen::keygen(&args),
         Command::Devices(args) => devices::devices(&args),
-        Command::Calibrate(args) => calibrate::calibrate(&args),
+        Command::Calibrate(args) => calibrate::calibrate(&args, words),
         Command::Node(args) => node::node(&args),
         Command::Air(args) => air::air(&args),
         Command::Study(args) => study::study(&args),

@@ -7,12 +7,12 @@ use std::thread;
 use clap::Args;
 
 use super::args::{ClockArg, Overrides, seed_parser, slots_parser};
-use super::check::warn_if_overloaded;
 use super::output::{Exit, Outcome, print};
 use super::signals::stop_flag;
 use super::table::{Table, printable};
-use super::{live, metrics, progress, traces};
-use crate::record::{RunFolder, RunLog, Stage, folder};
+use super::{live, metrics, progress};
+use crate::analysis::check::preflight;
+use crate::record::{RunFolder, Stage};
 use crate::{Config, Run, RunError, Stopped, Summary};
 
 const EXAMPLES: &str = "\
@@ -60,14 +60,8 @@ pub(super) fn run(args: &RunArgs) -> Outcome {
     let mut config = Config::load_with(args.config.as_deref(), &args.overrides.assignments)?;
     config.slots = args.slots.or(config.slots);
     config.seed = args.seed.unwrap_or(config.seed);
-    traces::describe(&config).lines().for_each(|line| tracing::info!("{line}"));
-    traces::warnings(&config).iter().for_each(|warning| tracing::warn!("{warning}"));
-    warn_if_overloaded(&config);
-    warn_of_lost_policy(args, &config);
+    preflight::warn(&config, args.config.as_deref(), args.clock.into());
     let expect = config.expect;
-    if expect.total_p99_ms.is_some() && matches!(args.clock, ClockArg::Virtual) {
-        tracing::warn!("on the virtual clock, total_p99_ms includes the mock's own computing");
-    }
     let server = args.metrics.map(metrics::Server::bind).transpose()?;
     let out = args.out.clone().unwrap_or_else(|| RunFolder::next_in(Path::new("runs")));
     let stop = stop_flag()?;
@@ -104,18 +98,6 @@ pub(super) fn run(args: &RunArgs) -> Outcome {
         return Err(RunError::Failed(summary.errors.join("\n")));
     }
     Ok(if unmet.is_empty() { Exit::Done } else { Exit::NegativeVerdict })
-}
-
-/// In a folder of format 1, only the manifest knows that the policy was the user's own.
-fn warn_of_lost_policy(args: &RunArgs, config: &Config) {
-    let saved = args.config.as_deref().filter(|path| path.ends_with(folder::CONFIG));
-    let log = saved.and_then(|path| RunLog::open(path.parent()?).ok());
-    if log.is_some_and(|log| log.manifest.format == 1 && log.manifest.policy.is_none()) {
-        let name = config.name();
-        tracing::warn!(
-            "the run of {name} had a policy of the user's own, so this does not repeat it"
-        );
-    }
 }
 
 fn describe(summary: &Summary, out: &Path) -> String {

@@ -1,7 +1,6 @@
 //! How the process ends: on a signal, and when a driver will not let it.
 
 use std::io::Write;
-use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
@@ -63,10 +62,10 @@ pub(super) fn exit_if_driver_is_lost() {
 }
 
 /// Skips the exit handlers if a radio is still open: its driver's could wait for a stuck thread.
-pub(super) fn exit(status: u8) -> ExitCode {
+pub(super) fn exit(status: u8) -> u8 {
+    let _ = std::io::stdout().flush();
     if !matches!(check_all(), Ok(0)) {
-        let _ = std::io::stdout().flush();
         low_level::exit(status.into());
     }
-    ExitCode::from(status)
+    status
 }

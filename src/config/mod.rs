@@ -251,7 +251,7 @@ impl Config {
             *policy = rules::OWN_POLICY.into();
         } else if policy.as_str() == Some(rules::OWN_POLICY) {
             let cause = "it stands for a policy of the user's own, which a config cannot hold; pass \
-                         it to `Run::policy` again, or try --set scheduler.policy=oco";
+                         it to `Run::policy` or `freshair.run` again, or try --set scheduler.policy=oco";
             let key = ["scheduler", "policy"].map(|key| source::Step::Key(key.into()));
             return Err(self.source.error(&key, cause));
         }

@@ -26,19 +26,24 @@ pub(crate) struct Admission {
     pub(crate) certificate: Option<Certificate>,
 }
 
+/// B: which links carry which items.
+pub(crate) fn pattern(network: &Network) -> Service {
+    let sensors = &network.sensors;
+    let pairs: Vec<(usize, usize)> = (sensors.iter().enumerate())
+        .flat_map(|(link, sensor)| sensor.carries.iter().map(move |&item| (item, link)))
+        .collect();
+    Service::sparse(sensors.len(), &pairs).unwrap_or_else(|_| Service::dense(sensors.len()))
+}
+
 impl Admission {
     /// Admission for links at their `min_snr_db`, and arrival errors of up to `jitter_samples`.
     pub(crate) fn new(network: &Network, jitter_samples: f64) -> Self {
         let Network { sensors, layout, rules, .. } = network;
-        let pairs: Vec<(usize, usize)> = (sensors.iter().enumerate())
-            .flat_map(|(link, sensor)| sensor.carries.iter().map(move |&item| (item, link)))
-            .collect();
         let demand = Demand {
             cells: layout.cells,
             update_cells: sensors.iter().map(|sensor| sensor.update_cells).collect(),
             deadlines: (0..sensors.len()).map(|item| network.deadline_slots(item) as f64).collect(),
-            pattern: Service::sparse(sensors.len(), &pairs)
-                .unwrap_or_else(|_| Service::dense(sensors.len())),
+            pattern: pattern(network),
             epsilon: match rules.epsilon {
                 Epsilon::Measured => layout.epsilon(jitter_samples.max(1.0)),
                 Epsilon::Fixed(epsilon) => epsilon,

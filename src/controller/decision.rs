@@ -29,6 +29,7 @@ pub(super) struct Decision {
     pub(super) planned_ages: Vec<f64>,
     pub(super) margins: Vec<f64>,
     pub(super) proposal: Vec<f64>,
+    pub(super) proposal_lag: u64,
 }
 
 impl Decision {
@@ -73,6 +74,7 @@ impl InFlight {
             planned_ages: vec![1.0; sensors],
             margins: vec![0.0; sensors],
             proposal: vec![0.0; sensors],
+            proposal_lag: 0,
         };
         Self((0..=network.pipeline.feedback_delay()).map(undecided).collect())
     }
@@ -105,6 +107,7 @@ impl InFlight {
         decision.plan.indices.clear();
         decision.cells_of.fill(0..0);
         decision.proposal.fill(0.0);
+        decision.proposal_lag = 0;
         let others = after.iter().chain(before.iter());
         (decision, others.filter(move |other| unheard.contains(&other.plan.slot)))
     }

@@ -234,13 +234,20 @@ impl Controller {
         measured.choose(network, guard, decision);
     }
 
+    /// Learns that the proposal for `slot` answered the situation of `lag` decisions before.
+    pub(crate) fn proposal_lagged(&mut self, slot: Slot, lag: u64) {
+        if let Some(decision) = self.in_flight.get_mut(slot) {
+            decision.proposal_lag = lag;
+        }
+    }
+
     /// Takes what was heard in `slot`. Returns its outcome, unless it was a warm-up slot.
     pub(crate) fn settle(&mut self, slot: Slot, heard: &Heard) -> Option<&SlotOutcome> {
         let (decision, origin) = (self.in_flight.get(slot)?, self.origin_of(slot));
         let Self { network, links, model, measured, outcome, .. } = self;
         links.observe(network, decision, heard, &mut outcome.sensors);
         let origin = origin?;
-        outcome.slot = (slot.0 - origin.0) as u64;
+        (outcome.slot, outcome.proposal_lag) = ((slot.0 - origin.0) as u64, decision.proposal_lag);
         measured.settle(network, (decision, heard), origin, links, outcome);
         model.settle(network, decision, outcome);
         Some(outcome)

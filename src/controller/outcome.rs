@@ -54,6 +54,8 @@ pub(crate) struct SlotOutcome {
     /// The slot's end, from the start of slot 0.
     pub(crate) time_ms: f64,
     pub(crate) status: Status,
+    /// How many decisions before this one the policy was given the situation that it answered.
+    pub(crate) proposal_lag: u64,
     pub(crate) epsilon: f64,
     /// Whether execution strayed from the grant by more than ε.
     pub(crate) perturbed: bool,
@@ -71,6 +73,7 @@ impl SlotOutcome {
             slot: 0,
             time_ms: 0.0,
             status: Status::Skipped,
+            proposal_lag: 0,
             epsilon: 0.0,
             perturbed: false,
             promised: false,

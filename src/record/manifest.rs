@@ -143,6 +143,20 @@ impl Manifest {
         self.slot_samples as f64 / self.sample_rate
     }
 
+    /// The end of `slot`, from the start of slot 0.
+    pub(crate) fn end_ms(&self, slot: u64) -> f64 {
+        1e3 * (slot + 1) as f64 * self.slot_s()
+    }
+
+    pub(crate) fn deadline_samples(&self, item: usize) -> f64 {
+        self.sensors[item].deadline_ms * self.sample_rate / 1e3
+    }
+
+    /// Whether this measured age is over `item`'s deadline. Ages are whole samples.
+    pub(crate) fn is_miss(&self, item: usize, age_ms: f64) -> bool {
+        (age_ms * self.sample_rate / 1e3).round() > self.deadline_samples(item) + 1e-6
+    }
+
     /// Refuses a manifest that no run could have written, before its numbers size anything.
     pub(super) fn validate(&self) -> Result<(), String> {
         let counts = 1..=MOST_INDICES;

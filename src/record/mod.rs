@@ -1,5 +1,6 @@
 //! The run folder: what is written in it, and what is read back from it.
 
+pub(crate) mod columns;
 pub(crate) mod folder;
 pub(crate) mod iq;
 mod latency;

@@ -10,8 +10,9 @@ use serde_json::Value;
 
 use super::folder::{MANIFEST, SLOTS, SUMMARY};
 use super::{FORMAT, Manifest, Summary};
-use crate::config::ConfigError;
+use crate::config::{ConfigError, MOST_SLOTS};
 use crate::input::text;
+use crate::scheduler::Status;
 
 const MOST_JSON_BYTES: u64 = 64 << 20;
 /// No row is longer, so the last whole one ends within this much of the file's end.
@@ -56,6 +57,8 @@ pub(crate) struct Row {
     pub(crate) covered: u8,
     pub(crate) snr_1_db: Option<f64>,
     pub(crate) snr_2_db: Option<f64>,
+    #[serde(default)]
+    pub(crate) proposal_lag: u32,
 }
 
 fn base_rate() -> f64 {
@@ -75,6 +78,17 @@ pub(crate) enum LoggedStatus {
     Infeasible,
     Unshielded,
     Skipped,
+}
+
+impl From<LoggedStatus> for Status {
+    fn from(status: LoggedStatus) -> Self {
+        match status {
+            LoggedStatus::Safe => Self::Safe,
+            LoggedStatus::Infeasible => Self::Infeasible,
+            LoggedStatus::Unshielded => Self::Unshielded,
+            LoggedStatus::Skipped => Self::Skipped,
+        }
+    }
 }
 
 /// An open run folder.
@@ -143,6 +157,27 @@ impl RunLog {
         Ok(true)
     }
 
+    /// Refuses a slot's rows if they are out of place, and would be taken for another sensor's or for
+    /// a slot before `next_slot`.
+    pub(crate) fn check_rows(&self, rows: &[Row], next_slot: u64) -> Result<(), ConfigError> {
+        let (slot, grants) = (rows[0].slot, 0..=self.manifest.cells as i64);
+        let wrong = rows.iter().zip(&self.manifest.sensors).find(|(row, sensor)| {
+            let in_place = row.slot == slot && (next_slot..=MOST_SLOTS).contains(&slot);
+            let in_range = grants.contains(&row.cells)
+                && (0..=row.sent_cells()).contains(&row.delivered)
+                && row.sent_cells() <= 5 * row.cells
+                && row.measured_age_ms.is_finite();
+            !(in_place && in_range && row.sensor == sensor.name)
+        });
+        wrong.map_or(Ok(()), |(row, _)| {
+            let cause = format!(
+                "the row of slot {}, sensor {} is out of order or out of range. Use the file as the run wrote it",
+                row.slot, row.sensor
+            );
+            Err(ConfigError::new(self.folder.join(SLOTS).display(), cause))
+        })
+    }
+
     fn explain(&self, error: &csv::Error) -> ConfigError {
         let line =
             error.position().map_or_else(String::new, |position| format!(":{}", position.line()));
@@ -196,7 +231,7 @@ fn whole_rows(mut file: File, is_whole: bool) -> std::io::Result<Take<File>> {
 }
 
 /// `None` if there is no such file, or if a kill left it empty.
-fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, ConfigError> {
+pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, ConfigError> {
     let fail = |cause: String| ConfigError::new(path.display(), cause);
     let text = match text::read(path, MOST_JSON_BYTES) {
         Ok(text) if text.is_empty() => return Ok(None),

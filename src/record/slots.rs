@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Manifest;
 use crate::controller::SlotOutcome;
 
-const COLUMNS: [&str; 31] = [
+const COLUMNS: [&str; 32] = [
     "slot",
     "sensor",
     "status",
@@ -39,6 +39,7 @@ const COLUMNS: [&str; 31] = [
     "covered",
     "snr_1_db",
     "snr_2_db",
+    "proposal_lag",
 ];
 
 /// One row, in the order of [`COLUMNS`].
@@ -75,6 +76,7 @@ struct Row<'a> {
     covered: u8,
     snr_1_db: Option<f32>,
     snr_2_db: Option<f32>,
+    proposal_lag: u64,
 }
 
 pub(super) struct SlotsWriter<W: Write> {
@@ -135,6 +137,7 @@ impl<W: Write> SlotsWriter<W> {
                 covered: row.covered.into(),
                 snr_1_db: row.antenna_snr_db[0],
                 snr_2_db: row.antenna_snr_db[1],
+                proposal_lag: outcome.proposal_lag,
             })?;
         }
         Ok(())

@@ -165,6 +165,10 @@ pub struct CommandSummary {
 pub struct TimingSummary {
     /// Slots whose frame was dropped or whose decision was skipped.
     pub late_slots: u64,
+    /// Slots for which a [slow policy](crate::Run::slow_policy) had not yet answered the situation
+    /// of the slot before.
+    #[serde(default)]
+    pub stale_proposals: u64,
     /// Slots that a slow disk kept out of the log and the histograms.
     pub unrecorded_slots: u64,
     /// Each stage, by name.

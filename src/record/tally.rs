@@ -84,6 +84,7 @@ impl Tally {
         model.covered_slots += u64::from(outcome.promised);
         measured.covered_slots += u64::from(outcome.sensors.iter().all(|row| row.covered));
         timing.late_slots += u64::from(late);
+        timing.stale_proposals += u64::from(outcome.proposal_lag > 1);
         for ((row, sensor), running) in outcome.sensors.iter().zip(sensors).zip(&mut self.running) {
             let violated =
                 row.model_age_after > sensor.model_deadline_slots as f64 + VIOLATION_TOLERANCE;

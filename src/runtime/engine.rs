@@ -13,10 +13,12 @@ use super::antennas;
 use super::error::Halt;
 use super::frame::{Fates, Frame};
 use super::local::LocalSensors;
+use super::policy::Failure;
+use super::policy::mailbox::Bell;
 use super::udp::{Commands, Forwarder};
 use super::warm_up::{Phase, WarmUp};
 use crate::config::Config;
-use crate::controller::{AntennaWatch, Controller, Listener};
+use crate::controller::{AntennaWatch, Controller, Listener, SlotOutcome};
 use crate::frame::{BEACON_START, BeaconWriter, Network, Slot};
 use crate::record::iq::IqRecorder;
 use crate::record::{Recorder, Stage, StageTimes, Summary, Tally};
@@ -58,6 +60,18 @@ impl Ports {
     }
 }
 
+/// Hears each slot's outcome, on the control thread.
+pub(super) type OnSlot = Box<dyn FnMut(&SlotOutcome) + Send>;
+
+/// What ties a run to the code that started it.
+#[derive(Default)]
+pub(super) struct Caller {
+    pub(super) failure: Failure,
+    /// Of a policy on a thread of its own.
+    pub(super) bell: Option<Bell>,
+    pub(super) on_slot: Option<OnSlot>,
+}
+
 pub(super) struct Engine<'a> {
     config: &'a Config,
     clock: Clock,
@@ -74,6 +88,7 @@ pub(super) struct Engine<'a> {
     rejected_cells: u64,
     recorder: Recorder,
     pub(super) recording: Option<IqRecorder>,
+    pub(super) caller: Caller,
     /// The times and lateness of a slot that is tallied, and not yet with the recorder.
     unrecorded: Option<(StageTimes, bool)>,
 }
@@ -115,6 +130,7 @@ impl<'a> Engine<'a> {
             rejected_cells: 0,
             recorder,
             recording: None,
+            caller: Caller::default(),
             unrecorded: None,
         }
     }
@@ -145,6 +161,7 @@ impl<'a> Engine<'a> {
         let mut times = StageTimes::default();
         times.set(Stage::Receive, arrival.waited);
 
+        self.caller.failure.check()?;
         let (sent, earlier_times) = self.decode(arrival);
         times.set(Stage::Decode, watch.lap());
 
@@ -172,6 +189,9 @@ impl<'a> Engine<'a> {
         let ready = frame.is_some();
         if let Some(frame) = frame {
             self.controller.decide(decided);
+            if let Some(bell) = &self.caller.bell {
+                self.controller.proposal_lagged(decided, bell.lag());
+            }
             times.set(Stage::Shield, watch.lap());
 
             let in_channels = self.modulate(slot, decided, frame);
@@ -232,6 +252,7 @@ impl<'a> Engine<'a> {
         if let Some(outcome) = self.controller.settle(slot, &self.listener.heard) {
             let late = !sent || outcome.status == Status::Skipped;
             self.tally.add(outcome, late);
+            self.caller.on_slot.iter_mut().for_each(|hear| hear(outcome));
             self.rejected_cells += self.listener.heard.rejected;
             self.ports.commands.take_receipts(network, &self.listener.heard);
             self.unrecorded = Some((times, late));
@@ -280,6 +301,7 @@ impl<'a> Engine<'a> {
     /// frame is on its way, because it may make system calls.
     pub(super) fn publish(&mut self, arrival: &Arrival) {
         let slot = arrival.slot;
+        self.caller.bell.iter().for_each(Bell::ring);
         if let Some(origin) = self.warm_up.origin().filter(|_| !self.fates.is_dropped(slot + 1)) {
             self.ports.commands.deliver(&self.config.network, origin, slot + 1);
         }

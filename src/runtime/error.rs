@@ -1,5 +1,7 @@
 //! Why a run could not start.
 
+use std::any::Any;
+
 use freshair_radio::device::DeviceError;
 
 use crate::config::ConfigError;
@@ -55,11 +57,12 @@ impl From<DeviceError> for Halt {
 }
 
 impl Halt {
-    pub(super) fn panicked(panic: &(dyn std::any::Any + Send)) -> Self {
-        let text = panic
-            .downcast_ref::<String>()
-            .map(String::as_str)
-            .or(panic.downcast_ref::<&str>().copied());
-        Self::Fault(format!("a radio thread panicked: {}", text.unwrap_or("no message")))
+    pub(super) fn panicked(panic: &(dyn Any + Send)) -> Self {
+        Self::Fault(format!("a radio thread panicked: {}", panic_text(panic)))
     }
+}
+
+pub(super) fn panic_text(panic: &(dyn Any + Send)) -> &str {
+    let formatted = panic.downcast_ref::<String>().map(String::as_str);
+    formatted.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message")
 }

@@ -9,6 +9,7 @@ mod frame;
 mod inline;
 mod local;
 pub(crate) mod node;
+pub(crate) mod policy;
 mod realtime;
 pub(crate) mod replay;
 mod run;

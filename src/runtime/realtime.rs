@@ -63,6 +63,14 @@ impl Grants {
     }
 }
 
+/// Puts the calling thread behind the radio's when they want one core. It is not starved, since it
+/// may hold a lock that others of the caller's threads need.
+pub(super) fn give_way() {
+    // Elsewhere, niceness belongs to the whole process.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(10);
+}
+
 fn set_priority(priority: u8) -> Result<(), String> {
     let asked = ThreadPriority::Crossplatform(priority.try_into().map_err(|_| "out of range")?);
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);

@@ -10,9 +10,10 @@ use freshair_radio::device::{ClockKind, DeviceError, Radio};
 use freshair_radio::mock::Air;
 use serde_json::json;
 
-use super::engine::{Engine, Ports};
+use super::engine::{Caller, Engine, OnSlot, Ports};
 use super::error::{Halt, RunError};
 use super::node::NodeRun;
+use super::policy::{Failure, OwnPolicy};
 use super::realtime::Grants;
 use super::{air, inline, threads};
 use crate::config::{Config, ConfigError};
@@ -49,7 +50,9 @@ pub struct Run {
     pub(crate) config: Config,
     clock: Clock,
     out: Option<PathBuf>,
-    policy: Option<Box<dyn Policy>>,
+    pub(crate) policy: Option<OwnPolicy>,
+    pub(crate) failure: Failure,
+    pub(super) on_slot: Option<OnSlot>,
     stop: Arc<AtomicBool>,
     pub(crate) watch: Watch,
     /// Whether the folder gets the received samples too.
@@ -71,6 +74,8 @@ impl Run {
             clock: Clock::Real,
             out: None,
             policy: None,
+            failure: Failure::default(),
+            on_slot: None,
             stop,
             watch,
             record_samples: false,
@@ -100,9 +105,18 @@ impl Run {
         Self { out: Some(folder.as_ref().to_owned()), ..self }
     }
 
-    /// Puts a policy of your own in place of the config's.
+    /// Puts a policy of your own in place of the config's. It runs on the control thread, so on the
+    /// real clock its time counts against the slot's budget.
     pub fn policy(self, policy: impl Policy + 'static) -> Self {
-        Self { policy: Some(Box::new(policy)), ..self }
+        Self { policy: Some(OwnPolicy { policy: Box::new(policy), host: None }), ..self }
+    }
+
+    /// As [`policy`](Self::policy), for one that may take any time. On the real clock it has a thread
+    /// of its own, and is given the newest situation whenever it is free. Each slot uses its newest
+    /// proposal, which is at least one slot old; the summary counts the older ones as
+    /// [stale](crate::TimingSummary::stale_proposals). On the virtual clock the run waits for it.
+    pub fn slow_policy(self, policy: impl Policy + 'static) -> Self {
+        Self { policy: Some(OwnPolicy::slow(Box::new(policy), self.failure.clone())), ..self }
     }
 
     /// Ends the run, cleanly, when `flag` is raised.
@@ -127,7 +141,7 @@ impl Run {
         if self.config.network.layout.keyed {
             self.config.network.run_id = u64::from_be_bytes(super::entropy()?);
         }
-        let policy = self.policy.take();
+        let (policy, on_slot) = (self.policy.take(), self.on_slot.take());
         self.config.settle_policy(policy.is_some())?;
         let (config, clock) = (&self.config, self.clock.kind());
 
@@ -157,7 +171,7 @@ impl Run {
                 nodes.into_iter().map(|node| scope.spawn(move || spawn(node))).collect();
             // This keeps the radio open until the summary is written: closing it can hang.
             let _open = radio.monitor();
-            let controlled = self.control(radio, policy);
+            let controlled = self.control(radio, policy, on_slot);
             nodes_stop.store(true, Relaxed);
             let (mut summary, folder) = controlled?;
             for (sensor, ended, counts) in nodes.into_iter().filter_map(|node| node.join().ok()) {
@@ -177,7 +191,8 @@ impl Run {
     fn control(
         &self,
         radio: Radio,
-        policy: Option<Box<dyn Policy>>,
+        policy: Option<OwnPolicy>,
+        on_slot: Option<OnSlot>,
     ) -> Result<(Summary, Option<RunFolder>), RunError> {
         let (config, network) = (&self.config, &self.config.network);
         let is_virtual = radio.info.clock == ClockKind::Virtual;
@@ -193,6 +208,7 @@ impl Run {
         }
         let manifest =
             Manifest::new(network, config.seed, clock, &config.radio.device, policy.is_some());
+        let (policy, bell) = policy.map(|own| own.start(network, is_virtual)).transpose()?.unzip();
         let controller = Controller::new(network, policy)
             .map_err(|error| RunError::BadInput(error.to_string()))?;
         let ports = Ports::open(config, &radio.clock)?;
@@ -213,6 +229,7 @@ impl Run {
             Tally::new(&manifest),
             recorder,
         );
+        engine.caller = Caller { failure: self.failure.clone(), bell: bell.flatten(), on_slot };
 
         let recorded = folder.as_ref().filter(|_| self.record_samples);
         engine.recording =
@@ -228,8 +245,10 @@ impl Run {
         let (receive, transmit) = monitor.counters();
         let device = json!({ "device": info, "receive": receive, "transmit": transmit });
 
+        // That waits for a slow policy's last call, which may still fail.
         let mut summary = engine.finish();
-        summary.stopped = match driven.unwrap_or_else(|panic| Err(Halt::panicked(&*panic))) {
+        let driven = driven.unwrap_or_else(|panic| Err(Halt::panicked(&*panic)));
+        summary.stopped = match self.failure.check().and(driven) {
             Ok(()) => Stopped::Finished,
             Err(Halt::Interrupted) => Stopped::Interrupted,
             Err(Halt::Fault(cause)) => {

@@ -30,6 +30,7 @@ mod service;
 mod shield;
 pub(crate) mod simplex;
 mod situation;
+pub(crate) mod snapshot;
 
 pub use algorithm::{Round, Scheduler, Step};
 pub use integral::safe_alone;

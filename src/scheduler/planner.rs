@@ -22,6 +22,9 @@ pub enum Status {
 }
 
 impl Status {
+    pub(crate) const ALL: [Self; 4] =
+        [Self::Safe, Self::Infeasible, Self::Unshielded, Self::Skipped];
+
     /// The name that logs use.
     pub fn name(self) -> &'static str {
         match self {

@@ -68,6 +68,13 @@ impl Service {
         }
     }
 
+    /// Copies `other` into the storage that this already has.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.row_starts.clone_from(&other.row_starts);
+        self.links.clone_from(&other.links);
+        self.values.clone_from(&other.values);
+    }
+
     /// N, the number of items and of links.
     #[inline]
     pub fn sensors(&self) -> usize {

@@ -41,6 +41,11 @@ pub struct Situation<'a> {
 pub(crate) trait CellAges {
     /// The age of `item`'s cell that has `rank` staler ones, in slots.
     fn cell_age(&self, item: usize, rank: usize) -> Option<f64>;
+
+    /// Appends the ages of all of `item`'s cells, the stalest first.
+    fn append(&self, item: usize, ages: &mut Vec<f64>) {
+        ages.extend((0..).map_while(|rank| self.cell_age(item, rank)));
+    }
 }
 
 impl Situation<'_> {

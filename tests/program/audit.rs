@@ -85,6 +85,7 @@ fn a_summary_with_any_one_count_changed_fails() {
         "/measured/weighted_mean_age_ms",
         "/estimator/coverage",
         "/timing/late_slots",
+        "/timing/stale_proposals",
         "/sensors/0/measured_misses",
         "/sensors/0/longest_miss_run",
         "/sensors/0/weakly_hard_violations",

@@ -51,6 +51,9 @@ fn format_2_still_opens() {
         assert_ne!(bench.check(&stored(config), &[&calibrated])["verdict"], "overloaded");
     }
 
+    let audited = bench.freshair(&["audit", &stored("slow-policy")]).expect(0).stdout;
+    assert!(audited.contains("summary.json agrees"), "{audited}");
+
     let counted = std::fs::read(stored("last-2-slots.cf32")).unwrap();
     bench.write("old.sigmf-data", [vec![0; 10176000], counted].concat());
     bench.write("old.sigmf-meta", std::fs::read(stored("run/recording.sigmf-meta")).unwrap());

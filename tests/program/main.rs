@@ -19,5 +19,6 @@ mod recordings;
 mod reference;
 mod report;
 mod run;
+mod slow_policy;
 mod sweep;
 mod unattended;

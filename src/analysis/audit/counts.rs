@@ -32,6 +32,7 @@ pub(super) struct Counts<'a> {
     infeasible: u64,
     perturbed: u64,
     late: u64,
+    stale: u64,
     /// The slots that the paper's theorem covered, and the measured age's.
     theorems: [u64; 2],
     observed: u64,
@@ -48,6 +49,7 @@ impl<'a> Counts<'a> {
             infeasible: 0,
             perturbed: 0,
             late: 0,
+            stale: 0,
             theorems: [0; 2],
             observed: 0,
             covered: 0,
@@ -62,6 +64,7 @@ impl<'a> Counts<'a> {
         self.theorems[0] += u64::from(settled.covered);
         self.theorems[1] += u64::from(rows.iter().all(|row| row.covered == 1));
         self.late += u64::from(rows[0].late);
+        self.stale += u64::from(rows[0].proposal_lag >= 2);
         for (item, (row, counts)) in rows.iter().zip(&mut self.sensors).enumerate() {
             let sensor = &self.manifest.sensors[item];
             let excess = settled.ages[item] - sensor.model_deadline_slots as f64;
@@ -126,6 +129,7 @@ impl<'a> Counts<'a> {
                 if summary.format > 1 { self.theorems[0] } else { 0 },
             ),
             ("timing.late_slots", timing.late_slots, self.late),
+            ("timing.stale_proposals", timing.stale_proposals, self.stale),
         ];
         whole.iter().try_for_each(|&(key, said, found)| same(key, said as f64, found as f64))?;
         same(

@@ -2,8 +2,11 @@
 //! overload.
 
 mod blockage;
+pub(crate) mod findings;
 mod fixes;
 mod load;
+pub(crate) mod preflight;
+pub(crate) mod traces;
 mod warnings;
 
 use serde::Serialize;
@@ -63,7 +66,7 @@ fn typical_links(config: &Config) -> Vec<Typical> {
 }
 
 /// The load, if it is more than the air can carry. It is all that `run` needs.
-pub(crate) fn overload(config: &Config) -> Option<f64> {
+fn overload(config: &Config) -> Option<f64> {
     let load = load::shares(&config.network, &typical_links(config)).iter().sum();
     (load > FULL_LOAD).then_some(load)
 }

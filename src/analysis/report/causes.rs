@@ -1,6 +1,5 @@
 //! Why a sensor missed its deadline: what befell its stalest cell since that was last refreshed.
 
-use super::outcomes::deadline_samples;
 use crate::record::Manifest;
 use crate::record::read::{LoggedStatus, Row};
 
@@ -166,7 +165,7 @@ impl<'a> Causes<'a> {
             let slot_end = (row.slot + 1) as f64 * manifest.slot_samples as f64;
             // Between two readings a sample is repeated for a moment. That is no stall.
             let patience = if row.sample_time > state.sample_time { 1.0 } else { 0.5 };
-            let limit = patience * deadline_samples(manifest, link);
+            let limit = patience * manifest.deadline_samples(link);
             let stalled = row.sample_time.is_none_or(|time| slot_end - time as f64 > limit);
             *state = Link { all_lost: false, stalled, sample_time: row.sample_time };
             return stalled.then_some(Cause::NoSample);

@@ -38,13 +38,13 @@ fn add_range(panel: &mut Panel, name: &str, series: &Envelope, run: &Digest) {
     panel.add(name, series.band(slot_s)).add(name, series.line(slot_s, |bin| bin.high));
 }
 
-/// Both ages of the whole cell, so that the sensors without charts of their own lose no peak.
+/// Both ages of the whole network, so that the sensors without charts of their own lose no peak.
 pub(super) fn overview(run: &Digest) -> Vec<Panel> {
-    let (cell, slot_s) = (&run.cell, run.manifest.slot_s());
+    let (network, slot_s) = (&run.network, run.manifest.slot_s());
     let mut worst =
         Panel::new("The worst sensor at each time", time_axis(), from_zero(OF_DEADLINE));
-    worst.add("measured age", cell.worst_measured.line(slot_s, |bin| bin.high));
-    worst.add("model age", cell.worst_model.line(slot_s, |bin| bin.high));
+    worst.add("measured age", network.worst_measured.line(slot_s, |bin| bin.high));
+    worst.add("model age", network.worst_model.line(slot_s, |bin| bin.high));
     worst.add("deadline", Mark::Rule(1.0));
     let model_peak = |sensor: usize| {
         let sensor = &run.summary.sensors[sensor];
@@ -84,7 +84,7 @@ pub(super) fn tails<'a>(title: &str, tails: impl Iterator<Item = (String, &'a Ta
 
 pub(super) fn sensor_tails(run: &Digest, charted: &[usize]) -> Vec<Panel> {
     let each = charted.iter().map(|&sensor| (name(run, sensor), &run.sensors[sensor].tail));
-    let all = [("all sensors".into(), &run.cell.tail)];
+    let all = [("all sensors".into(), &run.network.tail)];
     vec![tails("By sensor", each), tails("The whole network", all.into_iter())]
 }
 
@@ -139,15 +139,15 @@ pub(super) fn shares(run: &Digest, charted: &[usize]) -> Vec<Panel> {
 }
 
 pub(super) fn arrivals(run: &Digest) -> Vec<Panel> {
-    let (cell, manifest, slot_s) = (&run.cell, &run.manifest, run.manifest.slot_s());
+    let (network, manifest, slot_s) = (&run.network, &run.manifest, run.manifest.slot_s());
     let mut shares = Panel::new("As a share", time_axis(), from_zero("share of a slot"));
-    add_range(&mut shares, "arrival errors", &cell.arrival_share, run);
-    shares.add("allowed by ε", cell.epsilon.line(slot_s, |bin| bin.high));
+    add_range(&mut shares, "arrival errors", &network.arrival_share, run);
+    shares.add("allowed by ε", network.epsilon.line(slot_s, |bin| bin.high));
     // δ = ε·K·S / √N.
     let scale = (manifest.cells * manifest.cell_samples) as f64 / (run.sensors.len() as f64).sqrt();
     let mut samples = Panel::new("The worst burst of a slot", time_axis(), from_zero("samples"));
-    add_range(&mut samples, "arrival errors", &cell.worst_arrival_samples, run);
-    samples.add("allowed by ε", cell.epsilon.line(slot_s, |bin| bin.high * scale));
+    add_range(&mut samples, "arrival errors", &network.worst_arrival_samples, run);
+    samples.add("allowed by ε", network.epsilon.line(slot_s, |bin| bin.high * scale));
     vec![shares, samples]
 }
 

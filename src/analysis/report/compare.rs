@@ -89,6 +89,9 @@ fn figures(runs: &[Digest]) -> Vec<Vec<String>> {
     }
     add("bound held", &|run| run.summary.estimator.coverage.map_or("–".into(), share_percent));
     add("late slots", &|run| count(run.summary.timing.late_slots));
+    if runs.iter().any(|run| run.summary.timing.stale_proposals > 0) {
+        add("stale proposals", &|run| count(run.summary.timing.stale_proposals));
+    }
     if have_latency(runs) {
         add("total latency at p99, µs", &|run| {
             let total = run.summary.timing.stages.get(Stage::Total.name());
@@ -106,8 +109,8 @@ fn panels(runs: &[Digest], labels: &[String]) -> Vec<Panel> {
     let mut latency = charts::latency_panel("Total latency");
     for (run, label) in runs.iter().zip(labels) {
         let slot_s = run.manifest.slot_s();
-        measured.add(label, run.cell.worst_measured.line(slot_s, |bin| bin.high));
-        model.add(label, run.cell.worst_model.line(slot_s, |bin| bin.high));
+        measured.add(label, run.network.worst_measured.line(slot_s, |bin| bin.high));
+        model.add(label, run.network.worst_model.line(slot_s, |bin| bin.high));
         if let Some(times) = run.stages.of(Stage::Total).filter(|_| !verdict::is_virtual(run)) {
             latency.add(label, charts::percentiles(times));
         }
@@ -118,7 +121,7 @@ fn panels(runs: &[Digest], labels: &[String]) -> Vec<Panel> {
         let budget_us = run.manifest.budget_us;
         latency.add(format!("budget, {budget_us:.0} µs"), Mark::Rule(budget_us));
     }
-    let tails = labels.iter().cloned().zip(runs.iter().map(|run| &run.cell.tail));
+    let tails = labels.iter().cloned().zip(runs.iter().map(|run| &run.network.tail));
     let mut panels = vec![measured, model, charts::tails("The tail of the measured age", tails)];
     panels.extend(have_latency(runs).then_some(latency));
     panels

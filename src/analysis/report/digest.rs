@@ -8,9 +8,8 @@ use super::episodes::Episodes;
 use super::outcomes::Outcomes;
 use super::stages::Stages;
 use super::tail::Tail;
-use crate::config::{ConfigError, MOST_SLOTS};
+use crate::config::ConfigError;
 use crate::controller::SlotOutcome;
-use crate::record::folder::SLOTS;
 use crate::record::read::Row;
 use crate::record::{Manifest, RunLog, Stage, StageSummary, Summary, Tally};
 
@@ -30,9 +29,9 @@ pub(super) struct SensorSeries {
     pub(super) bounds_held: u64,
 }
 
-/// The series of the whole cell.
+/// The series of the whole network.
 #[derive(Debug, Clone, Default)]
-pub(super) struct CellSeries {
+pub(super) struct NetworkSeries {
     /// The highest age among the sensors, each as a multiple of its deadline.
     pub(super) worst_measured: Envelope,
     pub(super) worst_model: Envelope,
@@ -55,7 +54,7 @@ pub(super) struct Digest {
     pub(super) logged_slots: u64,
     /// The slots that were run but are not in the log, as far as is known.
     pub(super) unlogged_slots: u64,
-    pub(super) cell: CellSeries,
+    pub(super) network: NetworkSeries,
     pub(super) sensors: Vec<SensorSeries>,
     pub(super) episodes: Episodes,
     pub(super) stages: Stages,
@@ -67,12 +66,11 @@ impl Digest {
         let (mut outcomes, mut causes) = (Outcomes::new(&manifest), Causes::new(&manifest));
         let (mut tally, mut episodes) =
             (Tally::new(&manifest), Episodes::new(manifest.sensors.len()));
-        let mut cell = CellSeries::default();
+        let mut network = NetworkSeries::default();
         let mut sensors = vec![SensorSeries::default(); manifest.sensors.len()];
         let (mut rows, mut next_slot) = (Vec::new(), 0);
         while log.next_slot(&mut rows)? {
-            check_rows(&rows, next_slot, &manifest)
-                .map_err(|cause| ConfigError::new(log.folder.join(SLOTS).display(), cause))?;
+            log.check_rows(&rows, next_slot)?;
             let slot = rows[0].slot;
             let outcome = outcomes.of(&rows, slot > next_slot);
             causes.skip(slot - next_slot);
@@ -82,7 +80,7 @@ impl Digest {
                 let age_ms = row.measured_age_ms;
                 episodes.add_miss(item, slot, age_ms, causes.blame(item, age_ms));
             }
-            add_to_series(&mut cell, &mut sensors, &rows, &outcome, &manifest);
+            add_to_series(&mut network, &mut sensors, &rows, &outcome, &manifest);
             next_slot = slot + 1;
         }
         episodes.finish();
@@ -110,7 +108,7 @@ impl Digest {
             killed,
             inconsistent,
             logged_slots,
-            cell,
+            network,
             sensors,
             episodes,
             stages,
@@ -142,27 +140,8 @@ impl Digest {
     }
 }
 
-/// Refuses rows that are out of place, which would be shown as another sensor's or another slot's.
-fn check_rows(rows: &[Row], next_slot: u64, manifest: &Manifest) -> Result<(), String> {
-    let (slot, grants) = (rows[0].slot, 0..=manifest.cells as i64);
-    let wrong = rows.iter().zip(&manifest.sensors).find(|(row, sensor)| {
-        let in_place = row.slot == slot && (next_slot..=MOST_SLOTS).contains(&slot);
-        let in_range = grants.contains(&row.cells)
-            && (0..=row.sent_cells()).contains(&row.delivered)
-            && row.sent_cells() <= 5 * row.cells
-            && row.measured_age_ms.is_finite();
-        !(in_place && in_range && row.sensor == sensor.name)
-    });
-    wrong.map_or(Ok(()), |(row, _)| {
-        Err(format!(
-            "the row of slot {}, sensor {} is out of order or out of range. Use the file as the run wrote it",
-            row.slot, row.sensor
-        ))
-    })
-}
-
 fn add_to_series(
-    cell: &mut CellSeries,
+    network: &mut NetworkSeries,
     sensors: &mut [SensorSeries],
     rows: &[Row],
     outcome: &SlotOutcome,
@@ -188,7 +167,7 @@ fn add_to_series(
         series.executed_sum += row.executed_share;
         series.bounds_judged += u64::from(settled.bound_held.is_some());
         series.bounds_held += u64::from(settled.bound_held == Some(true));
-        cell.tail.add(ratio);
+        network.tail.add(ratio);
         worst_measured = worst_measured.max(ratio);
         worst_model = worst_model.max(settled.model_age_after / sensor.model_deadline_slots as f64);
         if let Some(error) = row.arrival_error_samples.map(|error| error.unsigned_abs() as f64) {
@@ -197,9 +176,9 @@ fn add_to_series(
                 (error / manifest.cell_samples as f64).min(row.cells as f64).powi(2);
         }
     }
-    cell.worst_measured.add(slot, worst_measured);
-    cell.worst_model.add(slot, worst_model);
-    cell.epsilon.add(slot, outcome.epsilon);
-    cell.arrival_share.add(slot, squared_cells_outside.sqrt() / cells);
-    cell.worst_arrival_samples.add(slot, worst_arrival);
+    network.worst_measured.add(slot, worst_measured);
+    network.worst_model.add(slot, worst_model);
+    network.epsilon.add(slot, outcome.epsilon);
+    network.arrival_share.add(slot, squared_cells_outside.sqrt() / cells);
+    network.worst_arrival_samples.add(slot, worst_arrival);
 }

@@ -3,7 +3,6 @@
 use crate::controller::{SHARE_ROUNDING, SensorOutcome, SlotOutcome};
 use crate::record::Manifest;
 use crate::record::read::{LoggedStatus, Row};
-use crate::scheduler::Status;
 
 pub(super) struct Outcomes<'a> {
     manifest: &'a Manifest,
@@ -37,7 +36,6 @@ impl<'a> Outcomes<'a> {
         }
         let sensor = |(item, row): (usize, &Row)| {
             let held = row.snr_db.map_or(row.service_lower == 0.0, |snr| snr >= row.snr_lower_db);
-            let age_samples = (row.measured_age_ms * manifest.sample_rate / 1e3).round();
             SensorOutcome {
                 model_age_after: row.model_age + 1.0 - row.model_age * refreshes[item].min(1.0),
                 sent_cells: row.sent_cells() as usize,
@@ -46,19 +44,15 @@ impl<'a> Outcomes<'a> {
                 sent: row.sent == 1,
                 delivered: row.delivered as usize,
                 measured_age_ms: row.measured_age_ms,
-                missed: age_samples > deadline_samples(manifest, item) + 1e-6,
+                missed: manifest.is_miss(item, row.measured_age_ms),
                 ..SensorOutcome::default()
             }
         };
         SlotOutcome {
             slot: first.slot,
-            time_ms: 1e3 * (first.slot + 1) as f64 * manifest.slot_s(),
-            status: match first.status {
-                LoggedStatus::Safe => Status::Safe,
-                LoggedStatus::Infeasible => Status::Infeasible,
-                LoggedStatus::Unshielded => Status::Unshielded,
-                LoggedStatus::Skipped => Status::Skipped,
-            },
+            time_ms: manifest.end_ms(first.slot),
+            status: first.status.into(),
+            proposal_lag: first.proposal_lag.into(),
             epsilon: first.epsilon,
             perturbed,
             promised: first.status == LoggedStatus::Safe && first.slot >= self.covered_from,
@@ -66,8 +60,4 @@ impl<'a> Outcomes<'a> {
             cells: Vec::new(),
         }
     }
-}
-
-pub(super) fn deadline_samples(manifest: &Manifest, item: usize) -> f64 {
-    manifest.sensors[item].deadline_ms * manifest.sample_rate / 1e3
 }

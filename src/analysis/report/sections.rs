@@ -71,7 +71,7 @@ fn ages(page: &mut Html, run: &Digest, charted: &[usize]) {
         (sensor.measured_misses > 0, row)
     });
     page.judged_table(&headings, rows);
-    if let slots @ 2.. = run.cell.worst_measured.slots_per_bin() {
+    if let slots @ 2.. = run.network.worst_measured.slots_per_bin() {
         page.paragraph(&format!(
             "A point stands for {} slots. A line follows their highest age, so every peak is kept, \
              and the shading reaches down to their lowest.",

@@ -160,7 +160,11 @@ fn timing(run: &Digest) -> String {
         )
     });
     let slots = counted(run.summary.slots, "slot");
-    format!("On the real clock, {} of {slots} came late.{total}", count(timing.late_slots))
+    let stale = match timing.stale_proposals {
+        0 => String::new(),
+        stale => format!(" The policy's proposal was stale in {}.", counted(stale, "slot")),
+    };
+    format!("On the real clock, {} of {slots} came late.{total}{stale}", count(timing.late_slots))
 }
 
 fn circumstances(run: &Digest) -> String {

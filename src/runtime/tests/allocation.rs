@@ -11,6 +11,8 @@ use crate::record::{Manifest, Recorder, Tally, Watch};
 use crate::runtime::air;
 use crate::runtime::engine::{Arrival, Engine, Ports};
 use crate::runtime::frame::{Frame, Submitter};
+use crate::runtime::policy::OwnPolicy;
+use crate::scheduler::{Policy, Static};
 
 include!("../../../tests/common/policies.rs");
 
@@ -27,6 +29,10 @@ mock = { jitter_samples = 10 }
 
 /// The allocations of every turn, the first included: decode, control and modulate.
 fn allocations_in_turns(config: &Config) -> u64 {
+    allocations_with(config, None)
+}
+
+fn allocations_with(config: &Config, policy: Option<Box<dyn Policy>>) -> u64 {
     let network = &config.network;
     let mut radio =
         air::open_radio(config, ClockKind::Virtual, None, None, &Arc::default()).unwrap();
@@ -34,7 +40,7 @@ fn allocations_in_turns(config: &Config) -> u64 {
     let recorder =
         Recorder::start(None, &manifest, &network.layout, Watch::default(), true).unwrap();
     let (controller, ports) =
-        (Controller::new(network, None).unwrap(), Ports::open(config, &radio.clock).unwrap());
+        (Controller::new(network, policy).unwrap(), Ports::open(config, &radio.clock).unwrap());
     let mut engine = Engine::new(
         config,
         radio.clock.clone(),
@@ -92,6 +98,14 @@ fn decode_control_and_modulate_never_allocate() {
 fn nor_do_they_with_two_antennas() {
     let config = Config::from_toml(TROUBLED).unwrap().set("radio.antennas=2").unwrap();
     assert_eq!(allocations_in_turns(&config.set("frame.rates=adaptive").unwrap()), 0);
+}
+
+#[test]
+fn nor_does_posting_to_a_slow_policy() {
+    let config = Config::from_toml(TROUBLED).unwrap().set("sensor.b.refreshes=['c']").unwrap();
+    let slow = OwnPolicy::slow(Box::new(Static::new([1.0; 4].into_iter())), Default::default());
+    let (stand_in, _bell) = slow.start(&config.network, false).unwrap();
+    assert_eq!(allocations_with(&config, Some(stand_in)), 0);
 }
 
 #[test]

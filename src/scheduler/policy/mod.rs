@@ -22,7 +22,8 @@ pub(crate) use static_shares::Static;
 /// A link that is expected to deliver less than this is out.
 pub(crate) const OUT_BELOW: f64 = 0.2;
 
-/// Proposes shares. Behind the shield, any proposal is made safe.
+/// Proposes shares. The shield makes any proposal safe for the model ages, and on the radio the guard
+/// does so for the measured ones.
 pub trait Policy: Send {
     /// Writes z, one share for each sensor, into `proposal`, which starts as zeros.
     /// A proposal outside the simplex is projected onto it.

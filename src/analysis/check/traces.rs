@@ -1,11 +1,10 @@
-//! Shows what was read from each trace.
+//! What was read from each trace, in words.
 
-use super::table::printable;
 use crate::config::{Config, TraceNote};
 
 /// A line for each trace.
-pub(super) fn describe(config: &Config) -> String {
-    config.traces.iter().map(|note| printable(&line(note)) + "\n").collect()
+pub(crate) fn lines(config: &Config) -> impl Iterator<Item = String> {
+    config.traces.iter().map(line)
 }
 
 /// What looks wrong in the traces, once for each file and cause.
