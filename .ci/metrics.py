@@ -21,7 +21,9 @@ def scrape(url: str) -> dict[str, list]:
 def main(program: str, folder: str) -> None:
     command = [program, "run", "--clock", "virtual", "--slots", "100000000", "--out", folder]
     command += ["--metrics", "0", "--set", f"sensor.arm.name='{NAME}'"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as run:
         try:
             assert run.stderr is not None
             url = next(found[0] for line in run.stderr if (found := re.search(r"http://\S+", line)))

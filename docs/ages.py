@@ -30,7 +30,9 @@ def text(x, y, words, style=""):
 
 def curve(ratios, style):
     """The highest age in each pixel column, with level stretches left as one segment."""
-    columns = (ratios[x * len(ratios) // WIDTH : (x + 1) * len(ratios) // WIDTH] for x in range(WIDTH))
+    columns = (
+        ratios[x * len(ratios) // WIDTH : (x + 1) * len(ratios) // WIDTH] for x in range(WIDTH)
+    )
     ys = [f"{y_of(max(column)):.1f}" for column in columns]
     points = (f"{x},{y}" for x, y in enumerate(ys) if x == 0 or ys[x - 1 : x + 2] != [y] * 3)
     return f'<polyline points="{" ".join(points)}" fill="none" {style}/>'
@@ -48,13 +50,17 @@ def panel(title, folder):
     seconds = len(blocked) * manifest["slot_samples"] / manifest["sample_rate"]
 
     yield text(0, -30, title, 'font-size="15" font-weight="600"')
-    yield text(0, -12, f"the healthy sensors miss in {misses:,} of {len(blocked) * len(healthy):,} sensor-slots")
+    yield text(
+        0,
+        -12,
+        f"the healthy sensors miss in {misses:,} of {len(blocked) * len(healthy):,} sensor-slots",
+    )
     yield f'<path d="M0 0V{HEIGHT}H{WIDTH}" fill="none" stroke="{GREY}"/>'
     for second in range(0, int(seconds) + 1, 5):
         anchor = "start" if second == 0 else "end" if second == seconds else "middle"
         yield text(second / seconds * WIDTH, HEIGHT + 16, f"{second} s", f'text-anchor="{anchor}"')
     yield curve(blocked, f'stroke="{GREY}" stroke-opacity="0.85"')
-    for sensor, colour in zip(healthy, COLOURS):
+    for sensor, colour in zip(healthy, COLOURS, strict=False):
         yield curve(sensor, f'stroke="{colour}" stroke-width="1.4"')
     yield f'<path d="M0 {y_of(1):.1f}h{WIDTH}" stroke="{RED}" stroke-width="1.4" stroke-dasharray="5 4"/>'
 
@@ -65,15 +71,26 @@ def figure(paper, freshair):
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" height="{height}" '
         f'font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{GREY}" stroke-linejoin="round">'
     )
-    yield text(-TOP - HEIGHT / 2, 14, "measured age / deadline", 'transform="rotate(-90)" text-anchor="middle"')
+    yield text(
+        -TOP - HEIGHT / 2,
+        14,
+        "measured age / deadline",
+        'transform="rotate(-90)" text-anchor="middle"',
+    )
     for ratio in [0.3, 1, 3, 10]:
         yield text(LEFT - 6, TOP + y_of(ratio) + 4, f"{ratio}×", 'text-anchor="end"')
-    for column, (title, folder) in enumerate([("The paper's algorithm alone", paper), ("freshair", freshair)]):
+    for column, (title, folder) in enumerate(
+        [("The paper's algorithm alone", paper), ("freshair", freshair)]
+    ):
         yield f'<g transform="translate({LEFT + column * (WIDTH + GAP)} {TOP})">'
         yield from panel(title, Path(folder))
         yield "</g>"
     x, y = LEFT, height - 12
-    for words, colours in [("deadline", [RED]), ("the blocked sensor", [GREY]), ("three healthy sensors", COLOURS)]:
+    for words, colours in [
+        ("deadline", [RED]),
+        ("the blocked sensor", [GREY]),
+        ("three healthy sensors", COLOURS),
+    ]:
         for colour in colours:
             dashes = ' stroke-dasharray="5 4"' * (colour == RED)
             yield f'<path d="M{x} {y}h14" stroke="{colour}" stroke-width="2"{dashes}/>'

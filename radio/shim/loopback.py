@@ -3,17 +3,28 @@
 import array
 
 import SoapySDR
-from SoapySDR import SOAPY_SDR_CF32, SOAPY_SDR_END_BURST, SOAPY_SDR_HAS_TIME, SOAPY_SDR_RX, SOAPY_SDR_TX
+from SoapySDR import (
+    SOAPY_SDR_CF32,
+    SOAPY_SDR_END_BURST,
+    SOAPY_SDR_HAS_TIME,
+    SOAPY_SDR_RX,
+    SOAPY_SDR_TX,
+)
 
 RATE = 2e6
 
 radio = SoapySDR.Device("driver=freshair_mock,profile=x300,clock=virtual")
 for direction in (SOAPY_SDR_RX, SOAPY_SDR_TX):
     radio.setSampleRate(direction, 0, RATE)
-rx, tx = (radio.setupStream(direction, SOAPY_SDR_CF32) for direction in (SOAPY_SDR_RX, SOAPY_SDR_TX))
+rx, tx = (
+    radio.setupStream(direction, SOAPY_SDR_CF32) for direction in (SOAPY_SDR_RX, SOAPY_SDR_TX)
+)
 # SoapySDRServer reads before it activates.
 early = array.array("f", [0.0, 0.0])
-assert radio.readStream(rx, [early.buffer_info()[0]], 1, timeoutUs=1000).ret == SoapySDR.SOAPY_SDR_TIMEOUT
+assert (
+    radio.readStream(rx, [early.buffer_info()[0]], 1, timeoutUs=1000).ret
+    == SoapySDR.SOAPY_SDR_TIMEOUT
+)
 radio.activateStream(rx)
 radio.activateStream(tx)
 
