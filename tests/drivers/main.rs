@@ -6,6 +6,7 @@ mod common;
 
 mod ending;
 mod opening;
+mod python;
 mod rig;
 mod sandbox;
 mod stand_in;

@@ -127,7 +127,12 @@ impl Rig {
         let out = format!("run{}", self.runs.replace(self.runs.get() + 1));
         let slots = slots.unwrap_or(1 << 20).to_string();
         let process = self.on_config("run", &["--out", &out, "--slots", &slots], sets);
-        Running { rig: self, process, out: self.bench.path(&out) }
+        self.running(process, &out)
+    }
+
+    /// The run that `process` writes to the folder `out`.
+    pub fn running(&self, process: Process, out: &str) -> Running<'_> {
+        Running { rig: self, process, out: self.bench.path(out) }
     }
 
     /// A run on clean links that has begun to deliver cells.
