@@ -15,11 +15,11 @@ def assert_is_the_file(folder):
     """Compares with pandas' own reading of the file."""
     slots = freshair.load(folder).slots
     texts = dict.fromkeys(["sensor", "status", "delivered_cells", "lost_cells"], str)
-    plain = pd.read_csv(Path(folder, "slots.csv"), converters=texts)
+    plain = pd.read_csv(Path(folder, "slots.csv"), dtype=texts)
     assert list(slots)[: plain.shape[1]] == list(plain)
     for name in plain:
         if name in texts:
-            assert list(slots[name]) == list(plain[name])
+            assert list(slots[name]) == list(plain[name].fillna(""))
         else:
             np.testing.assert_allclose(slots[name].astype(float), plain[name], 1e-12, err_msg=name)
     return slots
