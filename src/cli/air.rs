@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use freshair_radio::mock::Air;
 
 use super::args::{ClockArg, Overrides, seed_parser};
 use super::output::{Exit, Outcome};
@@ -41,7 +42,8 @@ pub(super) fn air(args: &AirArgs) -> Outcome {
     tracing::info!(
         "hosting the air; attach with --set radio.device=air={socket}, and stop it with Ctrl-C"
     );
-    let hosted = air::build(&config, Clock::from(args.clock).kind()).host(&args.socket, &stop);
+    let air = Air::new(air::spec(&config, Clock::from(args.clock).kind()));
+    let hosted = air.host(&args.socket, &stop);
     hosted
         .map(|()| Exit::Done)
         .map_err(|error| RunError::Failed(format!("--socket {socket}: {error}")))

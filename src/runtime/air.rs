@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use freshair_radio::device::{self, ClockKind, DeviceError, Radio};
 use freshair_radio::mock::{Air, AirSpec, MockSpec};
@@ -14,8 +15,15 @@ fn seeded_mock(config: &Config) -> MockSpec {
     mock
 }
 
-/// An air with a link for each remote sensor.
+/// An air for radios in this process. It waits for them however long the host holds them up.
 pub(crate) fn build(config: &Config, clock: ClockKind) -> Air {
+    let mut spec = spec(config, clock);
+    spec.patience = Duration::MAX;
+    Air::new(spec)
+}
+
+/// Of an air with a link for each remote sensor.
+pub(crate) fn spec(config: &Config, clock: ClockKind) -> AirSpec {
     let mut spec = AirSpec::new(config.radio.sample_rate);
     (spec.frequency, spec.clock, spec.mock) = (config.frequency(), clock, seeded_mock(config));
     let remote =
@@ -23,7 +31,7 @@ pub(crate) fn build(config: &Config, clock: ClockKind) -> Air {
     spec.links = remote
         .map(|(sensor, wiring)| (sensor.name.clone(), wiring.channel.clone().unwrap_or_default()))
         .collect();
-    Air::new(spec)
+    spec
 }
 
 /// Whether the config's device is a mock that no other process can reach.

@@ -29,7 +29,8 @@ pub struct AirSpec {
     pub mock: MockSpec,
     /// Each node's name, and its link with the controller.
     pub links: Vec<(String, ChannelSpec)>,
-    /// How long the virtual clock waits for a radio that does not read. The default is 2 s.
+    /// How long a radio may go without reading before another may take its place. The virtual clock
+    /// then goes on without a node, but never without the controller. The default is 2 s.
     pub patience: Duration,
 }
 

@@ -15,7 +15,8 @@ pub(super) enum Presence {
     Running,
     /// Waiting for this time of the air.
     Waiting(f64),
-    /// Silent for too long. Nobody waits for it until it reads again.
+    /// Silent for too long, so another radio may take its seat. Time waits for a controller that is,
+    /// and not for a node.
     Hung,
 }
 
@@ -62,14 +63,16 @@ impl Lockstep {
         let wall = Instant::now();
         let incomplete = self.seats.iter().any(|seat| seat.presence == Presence::Absent);
         let gathering = incomplete && self.gathering_until.is_some_and(|until| wall < until);
-        if gathering
-            || matches!(self.seats[CONTROLLER].presence, Presence::Absent | Presence::Joining)
-        {
+        let overdue = wall.duration_since(self.last_progress) > self.patience;
+        let controller = &mut self.seats[CONTROLLER].presence;
+        if overdue && *controller == Presence::Running {
+            *controller = Presence::Hung;
+        }
+        if gathering || !matches!(controller, Presence::Running | Presence::Waiting(_)) {
             self.last_progress = wall;
             return None;
         }
         self.gathering_until = None;
-        let overdue = wall.duration_since(self.last_progress) > self.patience;
         let mut earliest: Option<(usize, f64)> = None;
         for (radio, seat) in self.seats.iter_mut().enumerate() {
             match seat.presence {

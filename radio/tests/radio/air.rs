@@ -126,6 +126,30 @@ fn a_radio_that_hangs_or_leaves_stalls_nobody_and_can_be_replaced() {
 }
 
 #[test]
+fn time_waits_for_a_controller_that_pauses_and_its_seat_may_be_taken() {
+    let mut spec = air(ClockKind::Virtual, &[("arm", cable())]);
+    spec.patience = Duration::from_millis(50);
+    let air = Air::new(spec);
+    let mut controller = open(&air, None);
+    receive(&mut controller, SLOT);
+    let settings = on_air("mock", &air, Some("arm"));
+    let mut node = device::open(&settings).unwrap();
+    let paused_at = controller.clock.now();
+    std::thread::scope(|scope| {
+        scope.spawn(|| while node.receiver.receive(&mut [Complex32::ZERO; 1000]).is_ok() {});
+        std::thread::sleep(Duration::from_millis(400));
+        let resumed_at = controller.clock.now();
+        let take_over = |_| {
+            std::thread::sleep(Duration::from_millis(10));
+            device::open(&on_air("mock", &air, None)).ok()
+        };
+        let successor = (0..3000).find_map(take_over);
+        settings.stop.store(true, Relaxed);
+        assert_eq!((resumed_at, successor.is_some()), (paused_at, true));
+    });
+}
+
+#[test]
 fn time_stands_still_without_a_controller_until_the_node_is_stopped() {
     let air = Air::new(air(ClockKind::Virtual, &[("arm", cable())]));
     let settings = on_air("mock", &air, Some("arm"));
