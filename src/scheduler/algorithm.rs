@@ -33,7 +33,7 @@ impl<'a> Round<'a> {
         Self { realised: Some(service), ..self }
     }
 
-    /// Lets `execution` change the chosen shares x into the executed x̂.
+    /// Lets `execution` change the chosen shares x into the executed x̂. NaN counts as 0.
     pub fn execution(self, execution: &'a mut dyn FnMut(&mut [f64])) -> Self {
         Self { execution: Some(execution), ..self }
     }
@@ -130,6 +130,7 @@ impl Scheduler {
         executed.copy_from_slice(&planner.action);
         if let Some(execute) = round.execution {
             execute(executed);
+            executed.iter_mut().filter(|share| share.is_nan()).for_each(|share| *share = 0.0);
         }
 
         // 9, 11, 12: feedback, and the gradient step anchored at x.

@@ -184,9 +184,9 @@ impl Planner {
         if (total - 1.0).abs() < 1e-13 && self.proposal.iter().all(|share| *share >= 0.0) {
             return;
         }
-        // Far from the simplex, the projection would lose its answer to rounding.
+        // The projection takes differences, which must be finite.
         for share in &mut self.proposal {
-            *share = if share.is_nan() { 0.0 } else { share.clamp(-1e3, 1e3) };
+            *share = if share.is_nan() { 0.0 } else { share.clamp(-1e300, 1e300) };
         }
         simplex::project(&mut self.proposal);
     }

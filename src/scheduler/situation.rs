@@ -23,7 +23,8 @@ pub struct Situation<'a> {
     pub measured_ages: &'a [f64],
     /// The most that each measured age may be at a slot's end, in slots.
     pub measured_deadlines: &'a [f64],
-    /// The share of each link's cells that is expected to arrive. It is near 0 for a link that is out.
+    /// The share of each link's cells that is expected to arrive with news. It is near 0 for a link that
+    /// is out, and 0 while a sensor has no radio or nothing new to send.
     pub delivery: &'a [f64],
     /// ρ: the cells that each link sends in one place.
     pub rates: &'a [f64],
