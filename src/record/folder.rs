@@ -17,7 +17,12 @@ const RESERVE_BYTES: usize = 16 << 10;
 const RESERVE_BYTES_PER_SENSOR: usize = 1 << 10;
 
 #[derive(Debug, Clone)]
-pub(crate) struct RunFolder(PathBuf);
+pub(crate) struct RunFolder {
+    /// As the user gave it, for messages.
+    named: PathBuf,
+    /// It still holds if the process changes its directory.
+    path: PathBuf,
+}
 
 impl RunFolder {
     /// The first of `runs/run-0001`, `runs/run-0002`, ... that comes after all that exist.
@@ -56,7 +61,8 @@ impl RunFolder {
         config: &str,
         manifest: &super::Manifest,
     ) -> io::Result<Self> {
-        let folder = Self(path.to_owned());
+        let folder =
+            Self { named: path.into(), path: std::path::absolute(path).unwrap_or(path.into()) };
         fs::create_dir_all(path).map_err(|error| folder.explain("", error))?;
         folder.write(CONFIG, config.as_bytes())?;
         folder.write_json(MANIFEST, manifest)?;
@@ -70,18 +76,18 @@ impl RunFolder {
     pub(super) fn explain(&self, name: &str, error: io::Error) -> io::Error {
         io::Error::new(
             error.kind(),
-            format!("could not write {}: {error}", self.0.join(name).display()),
+            format!("could not write {}: {error}", self.named.join(name).display()),
         )
     }
 
     pub(super) fn create_file(&self, name: &str) -> io::Result<File> {
-        File::create_new(self.0.join(name)).map_err(|error| self.explain(name, error))
+        File::create_new(self.path.join(name)).map_err(|error| self.explain(name, error))
     }
 
     pub(super) fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         self.create_file(name)?.write_all(bytes).map_err(|error| {
             // Half a file would be read as a damaged one; a missing one is understood.
-            let _ = fs::remove_file(self.0.join(name));
+            let _ = fs::remove_file(self.path.join(name));
             self.explain(name, error)
         })
     }
@@ -92,7 +98,7 @@ impl RunFolder {
 
     pub(crate) fn write_summary(&self, summary: &super::Summary) -> io::Result<()> {
         let text = serde_json::to_string_pretty(summary)? + "\n";
-        let (reserve, path) = (self.0.join(RESERVE), self.0.join(SUMMARY));
+        let (reserve, path) = (self.path.join(RESERVE), self.path.join(SUMMARY));
         let fill = |mut file: File| {
             file.write_all(text.as_bytes())?;
             file.set_len(text.len() as u64)?;
