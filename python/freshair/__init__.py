@@ -30,4 +30,6 @@ try:
 except ImportError:
     pass
 else:
+    from . import env as env
+
     _gymnasium.register("freshair/Cell-v0", entry_point="freshair.env:CellEnv")

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from ._native import Calls, Mailbox, Situation
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 
 class Proposer(Protocol):
@@ -19,7 +18,7 @@ class Proposer(Protocol):
         """Returns one share of the slot for each sensor."""
 
 
-Policy: TypeAlias = Callable[[Situation], "ArrayLike"] | Proposer
+Policy: TypeAlias = Callable[[Situation], ArrayLike] | Proposer
 """Returns one share of the slot for each sensor. Shares are projected onto the simplex."""
 
 

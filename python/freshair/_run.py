@@ -28,6 +28,8 @@ class Unmet(RunFailed):
 
 def read_config(path: Path | None, changes: Changes | None, keys: Changes) -> _native.Config:
     """The config at `path`, with `changes` and then those of `keys` that are not None."""
+    if not isinstance(path, str | os.PathLike | None):
+        raise BadInput(f"config is {path!r}; give a file's path, and any policy as policy=")
     if not isinstance(changes, Mapping | None):
         raise BadInput(f'set is {changes!r}; give a dict, such as {{"frame.rates": "adaptive"}}')
     given = [(key, value) for key, value in keys.items() if value is not None]
@@ -68,7 +70,8 @@ def run(
         seed: Of the mock and the emulated channels. The default is the config's, else 1.
         clock: "virtual" runs the mock as fast as the host can go, and repeats with its seed.
         out: The run folder to write. Without it, none is written.
-        set: Config keys to change, such as `{"sensor.arm.deadline_ms": 60}`.
+        set: Config keys to change, such as `{"sensor.arm.deadline_ms": 60}`. A dict as a
+            value replaces that whole table.
         record: Whether the folder gets the received samples too.
 
     Raises:
@@ -91,7 +94,8 @@ def check(config: Path | None = None, *, set: Changes | None = None) -> dict[str
 
 
 @atexit.register
-def _leave_a_lost_driver() -> None:
+def _leave() -> None:
+    _native.end_runs()
     # The exit handlers of a driver that has crashed or hung may wait for its threads for ever.
     if _native.has_lost_a_driver():
         sys.stdout.flush()

@@ -24,7 +24,7 @@ def observe(situation: Situation) -> Observation:
     """The environment's observation of `situation`, so that an agent can be given to `run`.
 
     It is five rows, end to end, of one entry for each sensor: the measured and the model age over
-    their deadlines (at most 10), the share of cells that should arrive, its lower bound, and the rate.
+    their deadlines (at most 10), `delivery`, its lower bound, and the rate.
     """
     rows = (
         situation.measured_ages / situation.measured_deadlines,
@@ -36,7 +36,7 @@ def observe(situation: Situation) -> Observation:
     return np.concatenate(rows).clip(0.0, _HIGHEST).astype(np.float32)
 
 
-class CellEnv(gymnasium.Env[Observation, ArrayLike]):
+class CellEnv(gymnasium.Env[Observation, ArrayLike], gymnasium.utils.EzPickle):
     """A run on the virtual clock, whose proposals are the actions.
 
     The reward is minus the weighted mean measured age, in ms, of the slots that were heard since the
@@ -44,6 +44,7 @@ class CellEnv(gymnasium.Env[Observation, ArrayLike]):
     are left. `info` has their number as `slots`, their `misses`, and at the end the `summary`.
 
     `reset(seed=s)` gives the channels of `run(seed=s)`. `options={"out": folder}` writes a run folder.
+    A copy, or a pickle, is a new environment with no episode.
     """
 
     situation: Situation
@@ -57,8 +58,10 @@ class CellEnv(gymnasium.Env[Observation, ArrayLike]):
         set: Changes | None = None,
         render_mode: None = None,
     ) -> None:
+        gymnasium.utils.EzPickle.__init__(self, config, slots=slots, set=set)
         self.render_mode = render_mode
         self._config = read_config(config, set, {"slots": slots})
+        self._config.warn()
         self._episode: Episode | None = None
         sensors = len(self._config.names)
         self.observation_space = gymnasium.spaces.Box(0.0, _HIGHEST, (_ROWS * sensors,))

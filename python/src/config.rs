@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use freshair::bindings;
+use freshair::{Clock, bindings};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
 use toml::Value;
@@ -43,6 +43,11 @@ impl Config {
 
     fn check(&self, py: Python) -> PyResult<String> {
         to_json(&detached(py, || bindings::check(&self.config))?.map_err(raise)?)
+    }
+
+    /// Logs what a run on the virtual clock would warn of before it starts.
+    fn warn(&self, py: Python) -> PyResult<()> {
+        detached(py, || bindings::warn(&self.config, self.path.as_deref(), Clock::Virtual))
     }
 }
 

@@ -11,7 +11,7 @@ use pyo3::types::PyTuple;
 use crate::config::Config;
 use crate::errors::{RunFailed, raise, to_json};
 use crate::log::detached;
-use crate::policy::read_shares;
+use crate::policy::{Answers, read_shares};
 use crate::situation::Situation;
 
 #[pyclass(module = "freshair._native")]
@@ -19,6 +19,7 @@ pub(crate) struct Episode {
     /// `None` once it is closed.
     episode: Option<bindings::Episode>,
     names: Py<PyTuple>,
+    answers: Answers,
 }
 
 #[pymethods]
@@ -30,7 +31,11 @@ impl Episode {
             run = run.out(out);
         }
         let episode = bindings::Episode::start(run).map_err(raise)?;
-        Ok(Self { episode: Some(episode), names: config.names.clone_ref(py) })
+        Ok(Self {
+            episode: Some(episode),
+            names: config.names.clone_ref(py),
+            answers: Answers::default(),
+        })
     }
 
     /// The first situation.
@@ -43,6 +48,7 @@ impl Episode {
         let py = action.py();
         let mut proposal = vec![0.0; self.names.bind(py).len()];
         read_shares("the action", action, &mut proposal)?;
+        self.answers.inspect(&proposal);
         let (next, heard) = self.advance(py, Some(proposal))?;
         Ok((next, heard.slots, heard.misses, heard.weighted_age_ms))
     }

@@ -29,7 +29,7 @@ mod _native {
         errors::{BadInput, RunFailed},
         load::load,
         policy::{Calls, Mailbox},
-        run::run,
+        run::{end_runs, run},
         scheduler::{Scheduler, Step},
         situation::{Feedback, Situation},
     };

@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use freshair::bindings::{self, Failure, Snapshot};
 use freshair::scheduler::{self, Policy};
-use numpy::{AllowTypeChange, PyArrayLikeDyn, PyUntypedArrayMethods};
+use numpy::ndarray::ArrayD;
+use numpy::{AllowTypeChange, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
@@ -13,6 +14,13 @@ use pyo3::types::{PyList, PyTuple};
 use crate::errors::bad_input;
 use crate::log;
 use crate::situation::{Feedback, Situation};
+
+/// What NumPy makes of `given`, as an array of its own. Another's may be packed in a way that Rust
+/// cannot read, as a field of a record array is.
+pub(crate) fn read_array(given: &Bound<PyAny>) -> PyResult<ArrayD<f64>> {
+    let array = given.extract::<PyArrayLikeDyn<f64, AllowTypeChange>>()?.call_method0("copy")?;
+    Ok(array.cast::<PyArrayDyn<f64>>()?.to_owned_array())
+}
 
 /// Writes `given` into `shares`, if it is as many numbers. `what` starts the message if it is not.
 pub(crate) fn read_shares(what: &str, given: &Bound<PyAny>, shares: &mut [f64]) -> PyResult<()> {
@@ -32,14 +40,14 @@ pub(crate) fn read_shares(what: &str, given: &Bound<PyAny>, shares: &mut [f64]) 
         return copy(&mut given.extract::<Vec<f64>>().map_err(|_| not_numbers())?.into_iter());
     }
     // NumPy's own refusal says best why, say, a tensor is no array.
-    let array = given.extract::<PyArrayLikeDyn<f64, AllowTypeChange>>().map_err(|cause| {
+    let array = read_array(given).map_err(|cause| {
         let error = not_numbers();
         error.set_cause(given.py(), Some(cause));
         error
     })?;
     match array.shape() {
         [] => Err(not_numbers()),
-        [_] => copy(&mut array.as_array().iter().copied()),
+        [_] => copy(&mut array.iter().copied()),
         shape => Err(refuse(format!("has shape {shape:?}"))),
     }
 }
@@ -95,25 +103,28 @@ impl Calls {
                 "policy is {policy:?}; give a function, an object with a method `propose`, or a built-in policy's name"
             )));
         }
-        let learn = policy.getattr_opt("learn")?.map(Bound::unbind);
+        let learn =
+            policy.getattr_opt("learn")?.filter(|learn| !learn.is_none()).map(Bound::unbind);
         Ok(Self { propose: propose.unbind(), learn })
     }
 }
 
 /// Reads a policy's answers. A policy that has diverged must not pass for one that works.
 #[derive(Default)]
-struct Answers {
+pub(crate) struct Answers {
     has_warned: bool,
 }
 
 impl Answers {
     fn read(&mut self, answer: &Bound<PyAny>, proposal: &mut [f64]) -> PyResult<()> {
-        read_shares("the policy's proposal", answer, proposal)?;
+        read_shares("the policy's proposal", answer, proposal).map(|()| self.inspect(proposal))
+    }
+
+    pub(crate) fn inspect(&mut self, proposal: &[f64]) {
         if !self.has_warned && proposal.iter().any(|share| share.is_nan()) {
             self.has_warned = true;
             tracing::warn!("the policy proposed NaN, which counts as 0");
         }
-        Ok(())
     }
 }
 

@@ -1,12 +1,13 @@
 //! A whole run, while the interpreter goes on with its signals and its other threads.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::Duration;
 
 use crossbeam_channel::{RecvTimeoutError, bounded};
 use freshair::{Clock, Run, RunError, Summary, bindings};
+use pyo3::exceptions::PySystemExit;
 use pyo3::prelude::*;
 
 use crate::config::Config;
@@ -16,6 +17,25 @@ use crate::policy::{Calls, Direct, Ending, Mailbox};
 
 /// How often a waiting caller looks for Ctrl-C, and for lines to log.
 const LOOK_EVERY: Duration = Duration::from_millis(50);
+/// How many times the interpreter's exit looks whether the runs have ended.
+const LOOKS_AT_EXIT: usize = 100;
+
+/// The runs under way, and some that have ended.
+fn runs() -> MutexGuard<'static, Vec<Weak<Ending>>> {
+    static RUNS: Mutex<Vec<Weak<Ending>>> = Mutex::new(Vec::new());
+    RUNS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Ends the runs on daemon threads, and waits for their folders. The interpreter's exit would end
+/// those threads in a way that Rust's frames do not survive.
+#[pyfunction]
+pub(crate) fn end_runs(py: Python) {
+    let runs = std::mem::take(&mut *runs());
+    runs.iter().filter_map(Weak::upgrade).for_each(|run| run.interrupt(PySystemExit::new_err(())));
+    for _ in (0..LOOKS_AT_EXIT).take_while(|_| runs.iter().any(|run| run.strong_count() > 0)) {
+        py.detach(|| thread::sleep(LOOK_EVERY));
+    }
+}
 
 /// `policy` comes with the function that starts a thread to answer its mailbox. Returns the summary
 /// as JSON, and the limits of `[expect]` that it passes.
@@ -40,6 +60,8 @@ pub(crate) fn run(
     log::detached(py, || bindings::warn(config, path.as_deref(), clock))?;
     bindings::prepare_for(config);
     let ending = Arc::new(Ending::default());
+    runs().retain(|run| run.strong_count() > 0);
+    runs().push(Arc::downgrade(&ending));
     let mut run = Run::new(config.clone()).clock(clock).stop_on(ending.stop.clone());
     if let Some(out) = out {
         run = run.out(out);

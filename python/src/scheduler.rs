@@ -5,18 +5,16 @@ use std::sync::{Arc, Mutex, PoisonError};
 use freshair::scheduler::{
     self, Canonical, Linear, Loss, Margin, Options, Round, Service, Uncertainty,
 };
+use numpy::PyArray1;
 use numpy::ndarray::{ArrayViewD, Ix2};
-use numpy::{AllowTypeChange, PyArray1, PyArrayLikeDyn};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use serde::de::DeserializeOwned;
 
 use crate::errors::bad_input;
 use crate::log;
-use crate::policy::{Calls, Direct, Ending, read_shares};
+use crate::policy::{Calls, Direct, Ending, read_array, read_shares};
 use crate::situation::Array;
-
-type Numbers<'py> = PyArrayLikeDyn<'py, f64, AllowTypeChange>;
 
 /// The paper's Algorithm 1 with no radio: a policy, the shield and the age model. Ages and deadlines
 /// are in slots. `policy` is as for `run`. `ages` are those to start from; the default is 1.
@@ -44,6 +42,13 @@ pub(crate) struct Step {
     subgradient: Py<PyArray1<f64>>,
     /// The ages at the slot's end.
     ages: Py<PyArray1<f64>>,
+}
+
+#[pymethods]
+impl Step {
+    fn __repr__(&self) -> String {
+        format!("Step(status='{}', action={}, ages={}, ...)", self.status, self.action, self.ages)
+    }
 }
 
 #[pymethods]
@@ -98,10 +103,10 @@ impl Scheduler {
     #[pyo3(signature = (service, *, margin=None, epsilon=None, realised=None, execute=None, costs=None))]
     fn step(
         &mut self,
-        service: Numbers,
+        service: Bound<PyAny>,
         margin: Option<f64>,
         epsilon: Option<f64>,
-        realised: Option<Numbers>,
+        realised: Option<Bound<PyAny>>,
         execute: Option<Bound<PyAny>>,
         costs: Option<Bound<PyAny>>,
     ) -> PyResult<Step> {
@@ -109,13 +114,17 @@ impl Scheduler {
         let scheduler = self.scheduler();
         let mut linear = vec![0.0; scheduler.ages().len()];
         costs.as_ref().map_or(Ok(()), |costs| read_shares("costs", costs, &mut linear))?;
+        if let Some(wrong) = linear.iter().find(|cost| !cost.is_finite()) {
+            return Err(bad_input(format!("costs holds {wrong}; it must be finite")));
+        }
         let loss: &dyn Loss = if costs.is_some() { &Linear(&linear) } else { &Canonical };
-        let service = service.as_array();
+        let service = read_array(&service)?;
         let services = match service.ndim() {
             3 => service.outer_iter().map(|one| matrix("service", one)).collect::<PyResult<_>>()?,
-            _ => vec![matrix("service", service)?],
+            _ => vec![matrix("service", service.view())?],
         };
-        let realised = realised.map(|one| matrix("realised", one.as_array())).transpose()?;
+        let realised =
+            realised.map(|one| matrix("realised", read_array(&one)?.view())).transpose()?;
         let mut execution = |shares: &mut [f64]| {
             let Some(execute) = &execute else { return };
             let executed = execute.call1((PyArray1::from_slice(py, shares),));

@@ -64,7 +64,7 @@ impl Situation {
         PyArray1::from_slice(py, self.snapshot.situation().weights)
     }
 
-    /// The share of each link's cells that should arrive.
+    /// The share of each link's cells that should arrive with news: 0 while it has none to send.
     #[getter]
     fn delivery<'py>(&self, py: Python<'py>) -> Array<'py> {
         PyArray1::from_slice(py, self.snapshot.situation().delivery)

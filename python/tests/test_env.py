@@ -1,3 +1,6 @@
+import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import gymnasium
@@ -85,3 +88,33 @@ def test_vector_environments_work():
     truncated = [envs.step(envs.action_space.sample())[3].all() for _ in range(7)]
     envs.close()
     assert truncated == [False, False, True, False, False, False, True]
+
+
+def test_a_copy_is_a_new_environment_of_the_same_config():
+    with make(FADING, slots=20, set={"frame.rates": "adaptive"}) as env:
+        env.reset()
+        with pickle.loads(pickle.dumps(env)) as copy:
+            assert list(play(copy, seed=3)[1]) == list(play(env, seed=3)[1])
+
+
+def test_a_forked_child_cannot_step_its_parents_episode_and_can_begin_its_own():
+    script = """
+import freshair, os, pytest, sys
+env = freshair.env.CellEnv()
+env.reset()
+if child := os.fork():
+    assert os.waitpid(child, 0)[1] == 0
+else:
+    pytest.raises(freshair.RunFailed, env.step, [1, 0, 0, 0]).match("before a fork")
+    env.reset()
+env.step([1, 0, 0, 0])
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
+def test_an_overloaded_network_and_nan_are_warned_of(caplog):
+    with make(STEADY, set={"sensor.*.deadline_ms": 40}) as env:
+        assert "overloaded" in caplog.text
+        env.reset()
+        env.unwrapped.step([np.nan] * 4)
+    assert "NaN" in caplog.text

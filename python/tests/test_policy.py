@@ -1,5 +1,7 @@
 import json
+import os
 import threading
+import time
 import traceback
 from pathlib import Path
 
@@ -161,3 +163,20 @@ def test_a_proposal_that_is_not_a_number_for_each_sensor_raises(answer, words, c
 def test_nan_is_said_once(caplog):
     freshair.run(STEADY, lambda situation: situation.ages * np.nan, slots=9, clock="virtual")
     assert caplog.text.count("NaN") == 1
+
+
+def test_with_nodes_the_virtual_clock_waits_out_a_long_pause_and_asks_for_no_slot_past_the_end():
+    for out, pauses in ("a", [0] * 40), ("b", [0] * 10 + [2.5] + [0] * 29):
+
+        def policy(situation, pauses=pauses):
+            time.sleep(pauses[situation.slot])
+            return situation.ages
+
+        freshair.run(NODES, policy, slots=40, clock="virtual", out=out)
+    assert Path("a/slots.csv").read_text() == Path("b/slots.csv").read_text()
+
+
+def test_the_folder_stays_where_it_was_when_the_directory_changes():
+    here = Path.cwd()
+    freshair.run(STEADY, lambda s: os.chdir("/") or s.ages, slots=3, clock="virtual", out="a")
+    audit(here / "a")

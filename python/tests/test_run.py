@@ -224,7 +224,30 @@ def test_the_manuals_examples_run(page):
     examples = re.findall(r"```python\n(.*?)```", (REPOSITORY / page).read_text(), re.DOTALL)
     assert examples and examples[0].count("\n") <= 10
     assert command("init", "network.toml").returncode == 0
-    subprocess.run([sys.executable, "-c", "\n".join(examples)], check=True, timeout=120)
+    for example in examples:
+        subprocess.run([sys.executable, "-c", example], check=True, timeout=120)
+
+
+@pytest.mark.parametrize("clock", ["real", "virtual"])
+def test_exit_ends_a_run_on_a_daemon_thread_and_completes_its_folder(clock):
+    script = f"""
+import freshair, threading, time
+asked = threading.Event()
+def policy(situation):
+    asked.set()
+    time.sleep(0.001)
+    return situation.ages
+run = lambda: freshair.run(policy=policy, slots=10**6, clock="{clock}", out="a")
+threading.Thread(target=run, daemon=True).start()
+asked.wait()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+    assert freshair.load("a").summary["stopped"] == "interrupted"
+
+
+def test_a_policy_in_the_configs_place_is_named():
+    with pytest.raises(freshair.BadInput, match="policy="):
+        freshair.run(lambda situation: situation.ages)
 
 
 def test_the_training_example_runs():

@@ -40,6 +40,22 @@ def test_epsilon_covers_an_error_of_execution_and_nothing_else_does():
     assert peak(epsilon=0.05) <= 4 + 1e-9 < peak()
 
 
+@pytest.mark.parametrize("scores", [[1e3, 2e3], [-5e3, -2e3], [-np.inf, -1e30], [1e200, np.inf]])
+def test_large_scores_keep_their_order(scores):
+    assert list(Scheduler([4, 4], policy=lambda _: scores).step([1, 1]).proposal) == [0, 1]
+
+
+def test_a_field_of_packed_records_is_read_as_its_numbers():
+    field = np.array([(True, 0.25), (False, 0.75)], dtype="?,f8")["f1"]
+    step = Scheduler([9, 9], policy=lambda _: field).step(field)
+    assert list(step.proposal) == [0.25, 0.75] and list(step.ages) == [2 - 0.25**2, 2 - 0.75**2]
+
+
+def test_a_share_that_is_executed_as_nan_serves_nobody():
+    step = Scheduler([9, 9], ages=[3, 5]).step([1, 1], execute=lambda x: x * np.nan)
+    assert list(step.ages) == [4, 6]
+
+
 def test_the_learner_follows_costs():
     scheduler = Scheduler([50, 50], gradient_bound=1.0, shield=False)
     steps = [scheduler.step([1, 1], costs=[1, 0]) for _ in range(50)]
@@ -62,6 +78,7 @@ def test_what_a_policy_raises_is_raised_and_the_scheduler_goes_on():
         (lambda: Scheduler([4], policy="best"), "best-safe"),
         (lambda: Scheduler([4, 4]).step([1]), "it needs 2"),
         (lambda: Scheduler([4, 4]).step([1, np.nan]), "NaN"),
+        (lambda: Scheduler([4, 4]).step([1, 1], costs=[np.nan, 1]), "costs holds NaN"),
         (lambda: Scheduler([4, 4]).step(np.ones((2, 3))), "square"),
         (lambda: Scheduler([4, 4]).step(np.ones((0, 2, 2))), "matrices"),
         (lambda: Scheduler([4, 4]).step([1, 1], margin=1, epsilon=1), "not both"),

@@ -208,7 +208,7 @@ impl Run {
         }
         let manifest =
             Manifest::new(network, config.seed, clock, &config.radio.device, policy.is_some());
-        let (policy, bell) = policy.map(|own| own.start(network, is_virtual)).transpose()?.unzip();
+        let (policy, bell) = policy.map(|own| own.start(config, is_virtual)).transpose()?.unzip();
         let controller = Controller::new(network, policy)
             .map_err(|error| RunError::BadInput(error.to_string()))?;
         let ports = Ports::open(config, &radio.clock)?;

@@ -1,5 +1,6 @@
 //! A run on the virtual clock that its caller steps, a proposal at a time.
 
+use std::process;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -38,14 +39,10 @@ pub enum Turn {
 struct Relay {
     ask: Sender<Snapshot>,
     answers: Receiver<Vec<f64>>,
-    steps_left: u64,
 }
 
 impl Policy for Relay {
     fn propose(&mut self, situation: &Situation, proposal: &mut [f64]) {
-        // The last beacons grant slots past the run's end, and those are no steps.
-        let Some(left) = self.steps_left.checked_sub(1) else { return };
-        self.steps_left = left;
         let _ = self.ask.send(Snapshot::of(situation));
         let answer = self.answers.recv().unwrap_or_default();
         proposal.iter_mut().zip(answer).for_each(|(share, answer)| *share = answer);
@@ -59,6 +56,8 @@ pub struct Episode {
     heard: Arc<Mutex<Heard>>,
     stop: Arc<AtomicBool>,
     thread: Option<JoinHandle<Result<Summary, RunError>>>,
+    /// The process that has the thread. A child that is forked from it has none.
+    process: u32,
 }
 
 impl Episode {
@@ -81,14 +80,23 @@ impl Episode {
                 sums.weighted_age_ms += weight / total * row.measured_age_ms;
             }
         }));
-        let relay = Relay { ask, answers, steps_left: run.config.slots.unwrap_or(u64::MAX) };
-        let run = run.clock(Clock::Virtual).policy(relay).stop_on(stop.clone());
+        let run = run.clock(Clock::Virtual).policy(Relay { ask, answers }).stop_on(stop.clone());
         let thread = thread::Builder::new().name("episode".into()).spawn(|| run.execute())?;
-        Ok(Self { asked, answer: Some(answer), heard, stop, thread: Some(thread) })
+        Ok(Self {
+            asked,
+            answer: Some(answer),
+            heard,
+            stop,
+            thread: Some(thread),
+            process: process::id(),
+        })
     }
 
     /// Gives the proposal that was asked for, if one was, and waits for what comes next.
     pub fn step(&mut self, proposal: Option<Vec<f64>>) -> Result<(Turn, Heard), RunError> {
+        if self.process != process::id() {
+            return Err(RunError::Failed("the episode was begun before a fork; call reset".into()));
+        }
         if let Some((answer, proposal)) = self.answer.as_ref().zip(proposal) {
             let _ = answer.send(proposal);
         }
@@ -105,6 +113,9 @@ impl Episode {
 
 impl Drop for Episode {
     fn drop(&mut self) {
+        if self.process != process::id() {
+            return std::mem::forget((self.thread.take(), self.answer.take()));
+        }
         self.stop.store(true, Relaxed);
         self.answer = None;
         let _ = self.thread.take().map(JoinHandle::join);

@@ -9,8 +9,8 @@ use std::sync::{Arc, OnceLock};
 use std::thread;
 
 use super::error::{Halt, panic_text};
-use crate::frame::Network;
-use crate::scheduler::Policy;
+use crate::config::Config;
+use crate::scheduler::{Feedback, Policy, Situation};
 use mailbox::{Bell, Mailbox};
 
 /// Starts the thread that answers a mailbox for a policy.
@@ -56,13 +56,36 @@ impl OwnPolicy {
     /// virtual clock the air waits for every policy, so that runs repeat.
     pub(super) fn start(
         self,
-        network: &Network,
+        config: &Config,
         is_virtual: bool,
     ) -> io::Result<(Box<dyn Policy>, Option<Bell>)> {
-        let Some(host) = self.host.filter(|_| !is_virtual) else { return Ok((self.policy, None)) };
-        let (stand_in, bell, mailbox) = mailbox::open(network);
-        host(self.policy, mailbox)?;
-        Ok((Box::new(stand_in), Some(bell)))
+        let (mut policy, mut bell) = (self.policy, None);
+        if let Some(host) = self.host.filter(|_| !is_virtual) {
+            let (stand_in, its_bell, mailbox) = mailbox::open(&config.network);
+            host(policy, mailbox)?;
+            (policy, bell) = (Box::new(stand_in), Some(its_bell));
+        }
+        Ok((Box::new(WithinRun { policy, slots: config.slots.unwrap_or(u64::MAX) }), bell))
+    }
+}
+
+/// The last beacons grant slots past the run's end. The policy is not asked about those.
+struct WithinRun {
+    policy: Box<dyn Policy>,
+    slots: u64,
+}
+
+impl Policy for WithinRun {
+    fn propose(&mut self, situation: &Situation, proposal: &mut [f64]) {
+        if situation.slot < self.slots {
+            self.policy.propose(situation, proposal);
+        }
+    }
+
+    fn learn(&mut self, situation: &Situation, feedback: &Feedback) {
+        if situation.slot < self.slots {
+            self.policy.learn(situation, feedback);
+        }
     }
 }
 

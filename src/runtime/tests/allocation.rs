@@ -104,7 +104,7 @@ fn nor_do_they_with_two_antennas() {
 fn nor_does_posting_to_a_slow_policy() {
     let config = Config::from_toml(TROUBLED).unwrap().set("sensor.b.refreshes=['c']").unwrap();
     let slow = OwnPolicy::slow(Box::new(Static::new([1.0; 4].into_iter())), Default::default());
-    let (stand_in, _bell) = slow.start(&config.network, false).unwrap();
+    let (stand_in, _bell) = slow.start(&config, false).unwrap();
     assert_eq!(allocations_with(&config, Some(stand_in)), 0);
 }
 
