@@ -1,6 +1,6 @@
 //! The ladder of rates.
 
-use crate::common::{Bench, baseline, mean};
+use crate::common::{Bench, baseline, in_repository, mean};
 
 const LADDER: &str = r#"
 frame.rates = "adaptive"
@@ -31,6 +31,15 @@ fn the_baselines_get_the_same_rates() {
         assert!(run.count("sensors.0.cells_delivered") > 10, "{policy}");
         assert!(run.rows_of("strong").all(|row| row.rate > 3.0), "{policy}");
     }
+}
+
+#[test]
+fn with_no_guard_a_node_still_goes_round_its_whole_update() {
+    let [policy, shield, guard] = baseline("static");
+    let sets = [&policy, &shield, &guard, "sensor.*.remote=true"];
+    let run = Bench::new().run_file(&in_repository("configs/cells/heavy.toml"), 200, &sets);
+    // 96 cells at 4.4 a slot take 22 slots.
+    assert!(run.rows_of("s7").all(|row| row.measured_age_ms < 260.0));
 }
 
 #[test]

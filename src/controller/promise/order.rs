@@ -17,12 +17,14 @@ pub(in crate::controller) fn arrange(cells: &mut [Waiting], pace: usize, runs: b
         let debts = || debts(cells, pace).zip(0..);
         let (worst, last_start) =
             debts().max_by_key(|&(debt, place)| (debt, -place)).unwrap_or_default();
-        let (mut best, mut passed_over) = ((i64::MAX, 0), i64::MIN / 2);
+        // Of equal starts it takes the most urgent. Another could be a cell that was just sent, for ever.
+        let (mut best, mut passed_over) = ((i64::MAX, 0, 0), i64::MIN / 2);
         for (debt, start) in debts().take(last_start as usize + 1) {
-            best = best.min((worst.max(passed_over + size) - start, start));
+            let slack = cells[start as usize].0;
+            best = best.min((worst.max(passed_over + size) - start, slack, start));
             passed_over = passed_over.max(debt);
         }
-        cells.rotate_left(best.1 as usize);
+        cells.rotate_left(best.2 as usize);
     } else {
         cells.sort_unstable();
     }
@@ -60,6 +62,22 @@ mod tests {
             let least = (0..size).map(debt_from).min().unwrap();
             assert_eq!(arrange(&mut cells, pace as usize, true), least);
             assert!(cells.windows(2).all(|pair| pair[1].1 == (pair[0].1 + 1) % size));
+        }
+    }
+
+    #[test]
+    fn a_run_that_is_oldest_first_goes_on_from_its_oldest_cell_at_any_pace() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+        for _ in 0..5000 {
+            let (size, pace) = (random.random_range(2..40), random.random_range(1..10));
+            let mut slacks: Vec<i64> = (0..size).map(|_| random.random_range(0..8)).collect();
+            slacks[0] = -1;
+            slacks.sort_unstable();
+            let oldest = random.random_range(0..size);
+            slacks.rotate_right(oldest);
+            let mut cells: Vec<_> = slacks.into_iter().zip(0..).collect();
+            arrange(&mut cells, pace, true);
+            assert_eq!(usize::from(cells[0].1), oldest, "{cells:?} at {pace}");
         }
     }
 }
