@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import atexit
+import ctypes
 import json
 import os
-import sys
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal, TypeAlias
@@ -98,5 +98,6 @@ def _leave() -> None:
     _native.end_runs()
     # The exit handlers of a driver that has crashed or hung may wait for its threads for ever.
     if _native.has_lost_a_driver():
-        sys.stdout.flush()
-        os._exit(1)
+        # This comes before them, and after Python has closed its files. It is given the exit status.
+        libc = ctypes.CDLL(None)
+        libc.on_exit(libc._exit, None)

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use freshair::bindings::{self, Failure, Snapshot};
 use freshair::scheduler::{self, Policy};
 use numpy::ndarray::ArrayD;
-use numpy::{AllowTypeChange, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods};
+use numpy::{AllowTypeChange, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
@@ -19,7 +19,11 @@ use crate::situation::{Feedback, Situation};
 /// cannot read, as a field of a record array is.
 pub(crate) fn read_array(given: &Bound<PyAny>) -> PyResult<ArrayD<f64>> {
     let array = given.extract::<PyArrayLikeDyn<f64, AllowTypeChange>>()?.call_method0("copy")?;
-    Ok(array.cast::<PyArrayDyn<f64>>()?.to_owned_array())
+    let array = array.cast::<PyArrayDyn<f64>>()?;
+    if array.ndim() > 3 {
+        return Err(bad_input(format!("an array has {} dimensions; 3 is the most", array.ndim())));
+    }
+    Ok(array.to_owned_array())
 }
 
 /// Writes `given` into `shares`, if it is as many numbers. `what` starts the message if it is not.

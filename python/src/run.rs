@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
-use std::thread;
 use std::time::Duration;
+use std::{process, thread};
 
 use crossbeam_channel::{RecvTimeoutError, bounded};
 use freshair::{Clock, Run, RunError, Summary, bindings};
@@ -20,19 +20,22 @@ const LOOK_EVERY: Duration = Duration::from_millis(50);
 /// How many times the interpreter's exit looks whether the runs have ended.
 const LOOKS_AT_EXIT: usize = 100;
 
-/// The runs under way, and some that have ended.
-fn runs() -> MutexGuard<'static, Vec<Weak<Ending>>> {
-    static RUNS: Mutex<Vec<Weak<Ending>>> = Mutex::new(Vec::new());
-    RUNS.lock().unwrap_or_else(PoisonError::into_inner)
+/// The runs under way in this process, which a forked child does not take over.
+fn runs() -> MutexGuard<'static, Vec<(u32, Weak<Ending>)>> {
+    static RUNS: Mutex<Vec<(u32, Weak<Ending>)>> = Mutex::new(Vec::new());
+    let mut runs = RUNS.lock().unwrap_or_else(PoisonError::into_inner);
+    runs.retain(|(process, run)| *process == process::id() && run.strong_count() > 0);
+    runs
 }
 
 /// Ends the runs on daemon threads, and waits for their folders. The interpreter's exit would end
 /// those threads in a way that Rust's frames do not survive.
 #[pyfunction]
 pub(crate) fn end_runs(py: Python) {
-    let runs = std::mem::take(&mut *runs());
-    runs.iter().filter_map(Weak::upgrade).for_each(|run| run.interrupt(PySystemExit::new_err(())));
-    for _ in (0..LOOKS_AT_EXIT).take_while(|_| runs.iter().any(|run| run.strong_count() > 0)) {
+    for run in runs().iter().filter_map(|(_, run)| run.upgrade()) {
+        run.interrupt(PySystemExit::new_err(()));
+    }
+    for _ in (0..LOOKS_AT_EXIT).take_while(|_| !runs().is_empty()) {
         py.detach(|| thread::sleep(LOOK_EVERY));
     }
 }
@@ -60,8 +63,7 @@ pub(crate) fn run(
     log::detached(py, || bindings::warn(config, path.as_deref(), clock))?;
     bindings::prepare_for(config);
     let ending = Arc::new(Ending::default());
-    runs().retain(|run| run.strong_count() > 0);
-    runs().push(Arc::downgrade(&ending));
+    runs().push((process::id(), Arc::downgrade(&ending)));
     let mut run = Run::new(config.clone()).clock(clock).stop_on(ending.stop.clone());
     if let Some(out) = out {
         run = run.out(out);

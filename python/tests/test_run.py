@@ -254,3 +254,16 @@ def test_the_training_example_runs():
     script = REPOSITORY / "python/examples/train.py"
     subprocess.run([sys.executable, script, "--rounds", "2"], check=True, timeout=300)
     assert "Deadline misses" in Path("training.svg").read_text()
+
+
+def test_a_script_that_outlives_a_hung_driver_keeps_its_files_and_its_status():
+    script = """
+import freshair, pytest, sys
+notes = open("notes", "w")
+notes.write("kept")
+fault = {"mock.fault": [{"kind": "hung-driver", "at_ms": 100}]}
+pytest.raises(freshair.RunFailed, freshair.run, set=fault).match("hung")
+sys.exit(7)
+"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=120).returncode == 7
+    assert Path("notes").read_text() == "kept"
